@@ -1,0 +1,55 @@
+"""Joint measurement of fermionic observables on Google-style qubit grids."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jm_cirq.common.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from jm_cirq.common.errors import InputError as InputError
+    from jm_cirq.estimation.estimate import Estimate as Estimate
+    from jm_cirq.estimation.hoeffding import hoeffding_shots as hoeffding_shots
+    from jm_cirq.estimation.rdm import Rdm as Rdm
+    from jm_cirq.estimation.record import Record as Record
+    from jm_cirq.experiment.analysis import analyze as analyze
+    from jm_cirq.experiment.experiment import Experiment as Experiment
+    from jm_cirq.experiment.experiment import estimate as estimate
+    from jm_cirq.experiment.experiment import resources as resources
+    from jm_cirq.experiment.rdms import rdm as rdm
+    from jm_cirq.fermions.hamiltonian import Hamiltonian as Hamiltonian
+    from jm_cirq.fermions.states import GaussianState as GaussianState
+    from jm_cirq.inputs.load import load_hamiltonian as load_hamiltonian
+    from jm_cirq.noise.models import Noise as Noise
+    from jm_cirq.schemes.scheme import Scheme as Scheme
+    from jm_cirq.studies.run import run_study as run_study
+
+# Each name is imported on first use: Cirq and Numba take seconds, and `--help` needs neither.
+_HOMES = {
+    "Estimate": "estimation.estimate",
+    "Experiment": "experiment.experiment",
+    "GaussianState": "fermions.states",
+    "Hamiltonian": "fermions.hamiltonian",
+    "InputError": "common.errors",
+    "Noise": "noise.models",
+    "Rdm": "estimation.rdm",
+    "Record": "estimation.record",
+    "Scheme": "schemes.scheme",
+    "analyze": "experiment.analysis",
+    "estimate": "experiment.experiment",
+    "hoeffding_shots": "estimation.hoeffding",
+    "load_hamiltonian": "inputs.load",
+    "rdm": "experiment.rdms",
+    "resources": "experiment.experiment",
+    "run_study": "studies.run",
+}
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jm_cirq' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"jm_cirq.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""A setting's circuit: the mask layer, Givens networks and Γ."""

@@ -1,0 +1,22 @@
+"""The gates of a logical circuit, on numbered qubits."""
+
+from typing import NamedTuple
+
+_INVERSES = {"s": "sdg", "sdg": "s"}
+
+
+class Operation(NamedTuple):
+    """One gate, and the part of the circuit that it serves ("gamma", "givens" or "decoding").
+
+    The names are the Cliffords x, y, z, s, sdg, cx, cz and swap, and two rotations:
+    "phase" is exp(iθ/2·Z), and "givens" is exp(−i/2·(θ_x·Y⊗X − θ_y·X⊗Y)).
+    """
+
+    name: str
+    qubits: tuple[int, ...]
+    source: str
+    angles: tuple[float, ...] = ()
+
+
+def inverse(cliffords: list[Operation]) -> list[Operation]:
+    return [op._replace(name=_INVERSES.get(op.name, op.name)) for op in reversed(cliffords)]

@@ -1,0 +1,79 @@
+"""Moment-structured Cirq circuits, with the mask as symbols, and the sweeps that fill them in."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import cirq
+import numpy as np
+import sympy
+
+from jm_cirq.circuits.operations import Operation
+
+MEASUREMENT_KEY = "m"
+_CLIFFORDS = {
+    "x": cirq.X,
+    "y": cirq.Y,
+    "z": cirq.Z,
+    "s": cirq.S,
+    "sdg": cirq.S**-1,
+    "cx": cirq.CNOT,
+    "cz": cirq.CZ,
+    "swap": cirq.SWAP,
+}
+
+
+def mask_symbols(modes: int) -> list[str]:
+    return [f"{letter}{mode}" for mode in range(modes) for letter in "xz"]
+
+
+def mask_moment(qubits: Sequence[cirq.Qid]) -> cirq.Moment:
+    """Z^z·X^x on each qubit, as one native gate."""
+    symbols = [sympy.Symbol(name) for name in mask_symbols(len(qubits))]
+    return cirq.Moment(
+        cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=0).on(qubit)
+        for qubit, x, z in zip(qubits, symbols[0::2], symbols[1::2])
+    )
+
+
+def mask_sweep(masks: np.ndarray, modes: int) -> cirq.Sweep:
+    """Explicit points: unlike Cirq's random sweeps, they survive serialisation unchanged."""
+    columns = np.unpackbits(masks, axis=1, count=2 * modes).T.tolist()
+    return cirq.Zip(*map(cirq.Points, mask_symbols(modes), columns))
+
+
+def measured_circuit(
+    body: Iterable[cirq.Moment], qubits: Sequence[cirq.Qid], modes: int, key: str = MEASUREMENT_KEY
+) -> cirq.Circuit:
+    measurement = cirq.Moment(cirq.measure(*qubits, key=key))
+    return cirq.Circuit.from_moments(mask_moment(qubits[:modes]), *body, measurement)
+
+
+def logical_moments(operations: list[Operation], qubits: Sequence[cirq.Qid]) -> list[cirq.Moment]:
+    """Each gate as early as it can go, in moments of only one-qubit or only two-qubit gates."""
+    layers: dict[tuple[int, int], list[cirq.Operation]] = {}
+    depth, singles = [0] * len(qubits), [0] * len(qubits)
+    for op in operations:
+        if len(op.qubits) == 1:
+            place = depth[op.qubits[0]], singles[op.qubits[0]]
+            singles[op.qubits[0]] += 1
+        else:
+            place = max(depth[q] for q in op.qubits), len(operations)
+            for q in op.qubits:
+                depth[q], singles[q] = place[0] + 1, 0
+        gate = _gate(op.name, op.angles)
+        layers.setdefault(place, []).append(gate.on(*(qubits[q] for q in op.qubits)))
+    return [cirq.Moment(layers[place]) for place in sorted(layers)]
+
+
+@lru_cache(maxsize=4096)
+def _gate(name: str, angles: tuple[float, ...]) -> cirq.Gate:
+    if name == "phase":
+        return cirq.rz(-angles[0])
+    if name != "givens":
+        return _CLIFFORDS[name]
+    matrix = np.zeros((4, 4))
+    for pair, angle in (([0, 3], angles[0] - angles[1]), ([1, 2], angles[0] + angles[1])):
+        cosine, sine = np.cos(angle / 2), np.sin(angle / 2)
+        matrix[np.ix_(pair, pair)] = [[cosine, -sine], [sine, cosine]]
+    label = ", ".join(f"{angle / np.pi:.3g}π" for angle in angles)
+    return cirq.MatrixGate(matrix, name=f"Givens({label})")

@@ -1,0 +1,273 @@
+"""The commands. Each imports its work only when it runs."""
+
+import sys
+from typing import Any
+
+import click
+
+from jm_cirq.cli import options, output
+from jm_cirq.cli.options import given, make_experiment
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.version import VERSION
+
+RUN_NAMES = ("shots", "repetitions", "seed", "mitigation", "sampler", "save")
+hamiltonian_argument = click.argument("hamiltonian")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(VERSION, prog_name="jm-cirq")
+def commands() -> None:
+    """Joint measurement of fermionic observables on Google-style qubit grids.
+
+    HAMILTONIAN is h2, lih, beh2, h2o, nh3, hubbard:RxC, or a file: FCIDUMP, an XYZ geometry,
+    OpenFermion MolecularData, or OpenFermion operator text.
+    """
+
+
+@commands.command()
+@hamiltonian_argument
+@options.shots
+@click.option("--precision", type=float, help="Go on until the standard error is this small.")
+@click.option("--save", metavar="FILE", help="Keep the record.")
+@options.group(options.experiment, options.noise, options.sampler, options.median, options.as_json)
+def estimate(hamiltonian: str, as_json: bool, **rest: Any) -> None:
+    """Simulate a measurement and estimate the energy (100,000 shots of the ground state)."""
+    run = given(rest, *RUN_NAMES, "precision", "median_of_means")
+    data = make_experiment(hamiltonian, rest).estimate(**run).to_json()
+    output.show(data, as_json, output.estimate_lines(data))
+
+
+@commands.command()
+@hamiltonian_argument
+@click.option("--precision", type=float, help="The standard error to count shots for (0.0016).")
+@click.option("--save-scheme", metavar="FILE", help="Keep the scheme, for --scheme FILE.")
+@click.option("--seed", type=int, help="The seed, where the variance has to be sampled (0).")
+@options.group(options.experiment, options.as_json)
+def variance(hamiltonian: str, save_scheme: str | None, as_json: bool, **rest: Any) -> None:
+    """Predict the variance per shot, and the shots that a precision needs."""
+    _require_writable(save_scheme)
+    asked = given(rest, "precision", "seed")
+    experiment = make_experiment(hamiltonian, rest)
+    if save_scheme:
+        experiment.scheme.save(save_scheme)
+    data = experiment.variance(**asked).to_json()
+    output.show(data, as_json, output.variance_lines(data))
+
+
+@commands.command()
+@click.argument("hamiltonian", required=False)
+@click.option("--modes", type=int, help="A number of modes, in place of a Hamiltonian.")
+@options.group(options.source, options.scheme, options.tailoring, options.as_json)
+def resources(hamiltonian: str | None, modes: int | None, as_json: bool, **rest: Any) -> None:
+    """Count each setting's native gates."""
+    from jm_cirq.experiment import experiment
+    from jm_cirq.inputs.load import read_source
+
+    if (hamiltonian is None) == (modes is None):
+        raise InputError("give either a Hamiltonian or --modes")
+    if hamiltonian and rest["scheme"] in (None, "tailored"):
+        counted = make_experiment(hamiltonian, rest).resources()
+    else:
+        # The other schemes depend only on the size, so the integrals need not be expanded.
+        source = given(rest, *options.SOURCE_NAMES)
+        given(rest, "reference", "effort", "fixed_sector")
+        counted = experiment.resources(
+            read_source(hamiltonian, **source).modes if modes is None else modes, **given(rest)
+        )
+    output.show(counted.to_json(), as_json, output.resource_lines(counted.to_json()))
+
+
+@commands.command()
+@hamiltonian_argument
+@click.option("--out", required=True, metavar="DIR", help="Where the jobs go.")
+@click.option("--overwrite", is_flag=True, help="Replace an earlier export there.")
+@click.option(
+    "--precision", type=float, help="Without --shots: the standard error to plan for (0.0016)."
+)
+@options.group(options.shots, options.experiment, options.as_json)
+def export(hamiltonian: str, out: str, as_json: bool, **rest: Any) -> None:
+    """Write Quantum Engine jobs for a device (of the Hartree-Fock state)."""
+    asked = given(rest, *RUN_NAMES, "precision", "overwrite")
+    manifest = make_experiment(hamiltonian, rest).export(out, **asked)
+    output.show(manifest, as_json, output.export_lines(manifest, out))
+
+
+@commands.command()
+@click.argument("record")
+@click.option(
+    "--observable", metavar="HAMILTONIAN", help="Estimate this in place of the record's own."
+)
+@click.option("--save", metavar="FILE", help="Keep an export and its results as one record.")
+@options.choice("--estimator", "pooled paper paper-optimized", "In place of the record's.")
+@options.group(options.results, options.mitigation, options.median, options.as_json)
+def analyze(record: str, results: str | None, save: str | None, as_json: bool, **rest: Any) -> None:
+    """Estimate from a saved record, or from an export's directory with --results."""
+    from jm_cirq.experiment import analysis
+
+    _require_writable(save)
+    complete = analysis.complete_record(record, results)
+    if save:
+        complete.save(save)
+    data = analysis.analyze(complete, **given(rest)).to_json()
+    output.show(data, as_json, output.estimate_lines(data))
+
+
+@commands.command()
+@hamiltonian_argument
+@options.choice(
+    "--engine",
+    "auto density propagation",
+    "density is exact for any noise up to 12 qubits, propagation for Pauli noise.",
+)
+@click.option("--csv", metavar="FILE", help="Write every term to this file, or with - print them.")
+@click.option("--heat-map", metavar="FILE", help="Draw the bias from each qubit and coupler.")
+@click.option(
+    "--top", type=click.IntRange(0), default=20, help="The terms to print (20); 0 for all."
+)
+@click.option("--no-breakdown", is_flag=True, help="Skip the bias by source and coupler.")
+@click.option("--reach", metavar="QUBITS", help="List what an error on 3_4 or 3_4-3_5 reaches.")
+@click.option(
+    "--moment",
+    type=int,
+    default=-1,
+    help="For --reach: after this moment; 0 is the mask (−1, readout).",
+)
+@click.option("--setting", type=int, help="For --reach: the setting (all that have the moment).")
+@options.group(options.experiment, options.noise, options.as_json)
+def errors(
+    hamiltonian: str, csv: str | None, heat_map: str | None, top: int, as_json: bool, **rest: Any
+) -> None:
+    """Compute exactly how noise damps and biases each estimate."""
+    from jm_cirq.common.files import write_text
+    from jm_cirq.noise.report import rows_as_csv
+    from jm_cirq.plots.files import picture_format
+
+    _require_writable(None if csv == "-" else csv, heat_map)
+    reach, breakdown = given(rest, "reach", "moment", "setting"), not rest.pop("no_breakdown")
+    if (csv == "-" and as_json) or (heat_map and ("reach" in reach or not breakdown)):
+        raise InputError(
+            "--csv - does not go with --json, nor --heat-map with --reach or --no-breakdown"
+        )
+    if heat_map:
+        picture_format(heat_map)
+    engine = given(rest, "engine")
+    experiment = make_experiment(hamiltonian, rest)
+    if "reach" in reach:
+        data: dict[str, Any] = {"terms": experiment.reach(reach.pop("reach"), **reach)}
+        lines = [
+            f"The error reaches {len(data['terms'])} estimates.",
+            *output.term_lines(data["terms"], "exposure", top),
+        ]
+    else:
+        report = experiment.errors(breakdown=breakdown, **engine)
+        data = report.to_json()
+        lines = output.error_lines(data, top)
+        if heat_map:
+            experiment.draw(heat_map, errors=report)
+    if csv == "-":
+        click.echo(rows_as_csv(data["terms"]), nl=False)
+        click.echo(
+            "".join(f"Note: {note}.\n" for note in data.get("notes", ())), nl=False, err=True
+        )
+        return
+    if csv:
+        write_text(csv, rows_as_csv(data["terms"]))
+    output.show(data, as_json, lines)
+
+
+@commands.command()
+@click.argument("source", metavar="HAMILTONIAN_OR_RECORD")
+@click.option(
+    "--order", type=click.IntRange(1, 2), default=2, help="1 for the one-body matrix alone (2)."
+)
+@click.option("--real", is_flag=True, help="Only the real parts, which four-round covers too.")
+@click.option("--out", metavar="FILE", help="Write the matrices and their errors as .npz.")
+@click.option("--save", metavar="FILE", help="Keep the record of a new simulation.")
+@options.group(
+    options.results,
+    options.shots,
+    options.experiment,
+    options.noise,
+    options.sampler,
+    options.as_json,
+)
+def rdm(
+    source: str,
+    order: int,
+    real: bool,
+    out: str | None,
+    results: str | None,
+    as_json: bool,
+    **rest: Any,
+) -> None:
+    """Estimate reduced density matrices, from a record or from a new simulation."""
+    import os
+
+    from jm_cirq.common.files import is_archive
+    from jm_cirq.experiment import rdms
+
+    _require_writable(out)
+    if os.path.isdir(source) or is_archive(source):
+        record: Any = source
+        mitigation = rest.pop("mitigation")
+        for name in given(rest):
+            raise InputError(
+                f"--{name.replace('_', '-')} describes a new simulation, but {source} "
+                "holds data already"
+            )
+    else:
+        run, mitigation = given(rest, *RUN_NAMES), None
+        rest["scheme"] = rest["scheme"] or ("pairs", "quadruples")[order - 1]
+        record = make_experiment(source, rest).collect(**run)
+    result = rdms.rdm(record, results=results, order=order, real=real, mitigation=mitigation)
+    if out:
+        result.save(out)
+    data = result.to_json(two_body=as_json and not out)
+    output.show(data, as_json, output.rdm_lines(data))
+
+
+@commands.command()
+@click.argument("file")
+@click.option(
+    "--out", required=True, metavar="DIR", help="Where results go; a rerun resumes there."
+)
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="A Dask scheduler, in place of local processes."
+)
+@click.option("--workers", type=int, help="Local processes (one for each core).")
+@options.as_json
+def study(file: str, out: str, as_json: bool, **rest: Any) -> None:
+    """Run a grid of experiments from a TOML file, and rank its mitigations."""
+    from jm_cirq.studies.run import run_study
+
+    data = run_study(file, out, **given(rest))
+    output.show(data, as_json, output.study_lines(data, out))
+    if data["failures"]:
+        raise InputError(
+            f"{len(data['failures'])} tasks are missing from the report. {data['failures'][0]}"
+        )
+
+
+def _require_writable(*paths: str | None) -> None:
+    from jm_cirq.common.files import require_writable
+
+    for path in filter(None, paths):
+        require_writable(path)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    try:
+        return commands.main(arguments, prog_name="jm-cirq", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+        return 2
+    except click.ClickException as error:
+        message, status = error.format_message(), error.exit_code
+    except (InputError, OSError) as error:
+        message, status = str(error), 1
+    except MemoryError:
+        message, status = "the machine ran out of memory: use fewer modes, terms or shots", 1
+    except click.Abort:
+        message, status = "interrupted", 130
+    click.echo(f"Error: {message}", file=sys.stderr)
+    return status

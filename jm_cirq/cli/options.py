@@ -1,0 +1,137 @@
+"""The options that commands share. Nothing slow is imported here, so that --help is instant."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from jm_cirq.experiment.experiment import Experiment
+
+Decorator = Callable[[Any], Any]
+SOURCE_NAMES = ("electrons", "spin", "basis", "charge", "unit", "frame", "active")
+
+
+def group(*options: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return apply
+
+
+def choice(name: str, values: str, help: str, **more: Any) -> Decorator:
+    return click.option(name, type=click.Choice(values.split()), help=help, **more)
+
+
+class Count(click.ParamType):
+    """A whole number, also written as 1e6 or 1_000_000."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        try:
+            if float(value) == int(float(value)):
+                return int(float(value))
+        except (ValueError, OverflowError):
+            pass
+        self.fail(f"{value!r} is not a whole number", param, ctx)
+
+
+def _active_space(_: Any, __: Any, value: str | None) -> tuple[int, int] | None:
+    if value is None:
+        return None
+    try:
+        electrons, orbitals = map(int, value.split(","))
+    except ValueError:
+        raise click.BadParameter("give electrons and orbitals, as in 4,6") from None
+    return electrons, orbitals
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+source = group(
+    click.option("--electrons", type=int, help="The particle number, in place of the file's."),
+    click.option("--spin", type=int, help="n_α − n_β, in place of the file's."),
+    click.option("--basis", help="For a geometry: the basis set (sto-3g)."),
+    click.option("--charge", type=int, help="For a geometry: the total charge."),
+    choice("--unit", "angstrom bohr", "For a geometry: the unit of length."),
+    click.option("--frame", type=int, help="For a file of geometries: which one, from 0."),
+    click.option(
+        "--active",
+        metavar="E,O",
+        callback=_active_space,
+        help="For a geometry: active electrons and orbitals.",
+    ),
+)
+state = group(
+    click.option("--state", help="ground, hartree-fock, a .npy vector or a Cirq JSON circuit."),
+    choice("--spin-order", "interleaved blocked", "The state's order of spin orbitals."),
+)
+scheme = group(
+    click.option("--scheme", help="tailored, four-round, pairs, quadruples, shadows, or a file."),
+    click.option("--settings", type=int, help="Tailored settings, the identity included (4)."),
+    click.option("--layout", help="grid, line or RxC."),
+    choice("--gamma", "ladder ancilla", "The circuit for Γ (ladder)."),
+    choice("--encoding", "jordan-wigner parity bravyi-kitaev", "How the state holds the modes."),
+    click.option(
+        "--device", help="sycamore, rainbow, weber, willow_pink, or a specification file."
+    ),
+    choice("--gate", "cz sqrt-iswap syc", "The native two-qubit gate (the device's, or cz)."),
+    click.option("--exclude", help="Qubits and couplers to avoid, as in 3_4,5_2-5_3."),
+)
+tailoring = group(
+    click.option("--reference", help="hartree-fock, none, bits such as 1100, or a state file."),
+    click.option("--effort", type=float, help="Scales the starting points of tailoring (1)."),
+    click.option("--scheme-seed", type=int, help="The seed of tailoring and of partitions (0)."),
+    click.option(
+        "--fixed-sector", is_flag=True, help="Fewer shots, for states in the sector only."
+    ),
+)
+estimator = group(
+    choice("--estimator", "pooled paper paper-optimized", "How terms are read (pooled)."),
+    click.option("--randomized", is_flag=True, help="Draw each mask's setting at random."),
+)
+noise = group(
+    click.option(
+        "--noise",
+        help="device, or key=value,… of depolarize1, depolarize2, readout, "
+        "readout01, readout10, damping, dephasing, overrotation.",
+    ),
+    click.option("--noise-scale", type=float, help="Raise every noise channel to this power (1)."),
+    click.option(
+        "--noisy-preparation", is_flag=True, help="Apply the noise to the preparation too."
+    ),
+)
+mitigation = click.option(
+    "--mitigation", help="auto, none, or a list of readout, postselect, symmetry, calibrate, zne."
+)
+shots = group(
+    click.option("--shots", type=Count(), help="All shots, calibration included."),
+    click.option("--repetitions", type=Count(), help="Shots for each mask."),
+    click.option("--seed", type=int, help="The seed of masks and outcomes (a fresh one)."),
+    mitigation,
+)
+sampler = choice("--sampler", "fast density cirq qsim", "fast twirls the noise; the others do not.")
+median = click.option(
+    "--median-of-means", type=int, metavar="GROUPS", help="Take the median of this many means."
+)
+results = click.option("--results", metavar="FILE", help="For an export: its results as Cirq JSON.")
+experiment = group(source, state, scheme, tailoring, estimator)
+
+
+def given(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Removes the named options (by default all), and returns those that the user set."""
+    taken = {name: options.pop(name, None) for name in names or list(options)}
+    return {
+        name: value for name, value in taken.items() if value is not None and value is not False
+    }
+
+
+def make_experiment(hamiltonian: str, options: dict[str, Any]) -> "Experiment":
+    from jm_cirq.experiment.experiment import Experiment
+    from jm_cirq.inputs.load import load_hamiltonian
+
+    return Experiment(
+        load_hamiltonian(hamiltonian, **given(options, *SOURCE_NAMES)), **given(options)
+    )

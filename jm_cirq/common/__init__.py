@@ -1,0 +1,1 @@
+"""Tools with no physics in them: errors, files, threads, progress and SIMD."""

@@ -1,0 +1,40 @@
+"""The exception for bad input, and the checks that many modules share."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import psutil
+
+
+class InputError(ValueError):
+    """Input that jm_cirq refuses. The message names the cause."""
+
+
+class TooLarge(InputError):
+    """Work that would not fit in memory."""
+
+
+def require_choice(what: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {what} {value!r}: choose from {', '.join(choices)}")
+
+
+def require_count(what: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+
+
+def require_positive(what: str, value: float) -> None:
+    if not 0 < value < float("inf"):
+        raise InputError(f"{what} must be a positive number, not {value!r}")
+
+
+def require_memory(what: str, size: float, advice: str) -> None:
+    """Refuses, before anything is allocated, work that needs `size` bytes more than are free."""
+    free = psutil.virtual_memory().available
+    if size > free:
+        raise TooLarge(
+            f"{what} is too large for memory: it needs {size / 2**30:.3g} GiB and "
+            f"{free / 2**30:.3g} GiB are free. {advice}"
+        )

@@ -1,0 +1,124 @@
+"""Atomic writes, and the versioned archive that records and schemes are stored in."""
+
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import numpy as np
+
+from jm_cirq.common.errors import InputError
+
+PathLike = str | os.PathLike[str]
+Loaded = TypeVar("Loaded")
+
+
+def require_writable(path: PathLike) -> None:
+    """Lets long work fail at its start, rather than when it has something to lose."""
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a directory")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: the directory {path.parent} does not exist")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: no permission to write in {path.parent}")
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
+    """Opens a file that replaces `path` only once it is complete."""
+    require_writable(path)
+    partial = Path(path).with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_write(path) as file:
+        file.write(text.encode())
+
+
+def require_format(path: PathLike, header: Any, kind: str, version: int) -> None:
+    found = header.get("format") if isinstance(header, dict) else None
+    if found != f"jm_cirq.{kind}":
+        raise InputError(f"{path} is not a jm_cirq {kind}" + (f": it is a {found}" * bool(found)))
+    if header.get("version") not in range(1, version + 1):
+        raise InputError(
+            f"{path} has {kind} format version {header.get('version')!r}, and this release reads "
+            f"up to version {version}: upgrade jm_cirq"
+        )
+
+
+def is_archive(path: PathLike) -> bool:
+    """Whether a file starts as `save_archive` starts it. It may still be damaged."""
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        return file.read(4) == b"PK\3\4"
+
+
+def save_archive(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
+    """Writes JSON data with NumPy arrays in it as a zip of `header.json` and `.npy` members."""
+    arrays: list[np.ndarray] = []
+
+    def set_aside(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray):
+            raise TypeError(f"cannot store a {type(value).__name__}")
+        arrays.append(value)
+        return {"$array": f"{len(arrays) - 1}.npy"}
+
+    header = {"format": f"jm_cirq.{kind}", "version": version, **content}
+    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header, default=set_aside))
+        for index, array in enumerate(arrays):
+            with archive.open(f"{index}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def load_archive(
+    path: PathLike, kind: str, version: int, build: Callable[[dict[str, Any]], Loaded]
+) -> Loaded:
+    """Reads what `save_archive` wrote and passes it to `build`. The zip's checksums are checked."""
+    if not Path(path).is_file():
+        raise InputError(f"there is no {kind} file {path}")
+
+    def fetch(entry: dict[str, Any]) -> Any:
+        if "$array" not in entry:
+            return entry
+        with archive.open(entry["$array"]) as member:
+            array = np.lib.format.read_array(member, allow_pickle=False)
+            # The checksum is only compared once a member has been read to its end.
+            if member.read(1):
+                raise ValueError(f"{entry['$array']} is longer than its header says")
+            return array
+
+    damage = (
+        *(zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, MemoryError),
+        *(ValueError, LookupError, TypeError, AttributeError, SyntaxError),
+    )
+    readable = True
+    try:
+        with zipfile.ZipFile(path) as archive:
+            text = archive.read("header.json")
+            header = json.loads(text)
+            readable = False
+            require_format(path, header, kind, version)
+            readable = True
+            return build(json.loads(text, object_hook=fetch))
+    except damage as error:
+        if not readable:
+            raise
+        raise InputError(f"{path} is damaged, or is not a jm_cirq {kind}: {error}") from error

@@ -1,0 +1,10 @@
+"""The package's version, and those of the libraries that shape its results."""
+
+VERSION = "0.1.0"
+
+
+def versions() -> dict[str, str]:
+    from importlib import metadata
+
+    libraries = ("cirq-core", "cirq-google", "openfermion", "numpy", "numba")
+    return {"jm_cirq": VERSION} | {name: metadata.version(name) for name in libraries}

@@ -1,0 +1,1 @@
+"""Native gates, placement on a chip, schedules and Engine jobs."""

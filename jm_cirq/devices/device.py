@@ -1,0 +1,140 @@
+"""Google's devices: their qubits, native gate, durations and calibration. All of it is offline."""
+
+import contextlib
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import cirq
+import cirq_google
+from cirq_google.api.v2.device_pb2 import DeviceSpecification
+from google.protobuf import json_format, message, text_format
+
+from jm_cirq.common.errors import InputError, require_choice
+from jm_cirq.devices.names import Element, as_element, element_name
+from jm_cirq.devices.synthesis import GATES, cirq_gate
+from jm_cirq.inputs.cirq_json import parse_cirq_json
+from jm_cirq.inputs.text import read_bytes, read_text
+
+CALIBRATED = ("rainbow", "weber", "willow_pink")
+# Nanoseconds on the Sycamore family. Its specifications say 0 for CZ and 4 ms for measurement.
+SYCAMORE_DURATIONS = {
+    "single": 25.0,
+    "cz": 32.0,
+    "sqrt-iswap": 32.0,
+    "syc": 12.0,
+    "measure": 4000.0,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """A chip, with the two-qubit gate to compile to and the qubits and couplers to avoid."""
+
+    name: str
+    chip: cirq_google.GridDevice
+    gate: str
+    calibration: cirq_google.GoogleNoiseProperties | None
+    excluded: frozenset[Element]
+
+    @cached_property
+    def elements(self) -> set[Element]:
+        """All qubits and couplers, the excluded ones too."""
+        metadata = self.chip.metadata
+        return {as_element(part) for part in (*metadata.qubit_set, *metadata.qubit_pairs)}
+
+    @cached_property
+    def usable(self) -> set[Element]:
+        free = self.elements - self.excluded
+        return {element for element in free if all((q,) in free for q in element)}
+
+    def duration(self, kind: str) -> float:
+        """Nanoseconds for "single", "measure" or a two-qubit gate."""
+        operation = _example(kind)
+        if self.calibration is not None and type(operation.gate) in self.calibration.gate_times_ns:
+            return self.calibration.gate_times_ns[type(operation.gate)]  # type: ignore[index]
+        for family, duration in (self.chip.metadata.gate_durations or {}).items():
+            if operation in family and 0 < float(duration.total_nanos()) < 1e6:
+                return float(duration.total_nanos())
+        return SYCAMORE_DURATIONS[kind]
+
+    def error_rates(self) -> dict[Element, float]:
+        """The native gate's Pauli error on each coupler, and each qubit's mean readout error."""
+        if self.calibration is None:
+            return {}
+        rates = {as_element(q): sum(p) / 2 for q, p in self.calibration.readout_errors.items()}
+        return rates | self.gate_errors(cirq_gate(self.gate))
+
+    def gate_errors(self, gate: cirq.Gate) -> dict[Element, float]:
+        errors = self.calibration.gate_pauli_errors if self.calibration else {}
+        return {
+            as_element(key.qubits): p for key, p in errors.items() if key.gate_type is type(gate)
+        }
+
+
+def load_device(given: Any, gate: str | None = None, exclude: Iterable[Any] | str = ()) -> Device:
+    """From a name, a specification or its file, or a `cirq_google.GridDevice`."""
+    name, calibration = "the device", None
+    if isinstance(given, str) and given.lower() in (*CALIBRATED, "sycamore"):
+        name = given.lower()
+        given, calibration = (
+            _published(name) if name in CALIBRATED else (cirq_google.Sycamore, None)
+        )
+    elif isinstance(given, str | os.PathLike):
+        name, given = os.path.basename(given), _read_specification(given)
+    if isinstance(given, DeviceSpecification):
+        try:
+            given = cirq_google.GridDevice.from_proto(given)
+        except ValueError as error:
+            raise InputError(f"{name} is not a valid device specification: {error}") from error
+    if not isinstance(given, cirq_google.GridDevice) or not given.metadata.qubit_set:
+        raise InputError(f"{name} is not a grid device with qubits")
+    gateset = given.metadata.gateset
+    offered = [kind for kind in GATES if _example(kind) in gateset]
+    if calibration is not None:
+        known = {key.gate_type for key in calibration.gate_pauli_errors}
+        offered.sort(key=lambda kind: type(cirq_gate(kind)) not in known)
+    if not offered or _example("single") not in gateset or _example("measure") not in gateset:
+        raise InputError(f"{name} lacks PhasedXZ, measurement, or all of {', '.join(GATES)}")
+    require_choice(f"two-qubit gate on {name}", gate or offered[0], offered)
+    listed = filter(None, exclude.split(",")) if isinstance(exclude, str) else exclude
+    device = Device(
+        name, given, gate or offered[0], calibration, frozenset(map(as_element, listed))
+    )
+    for element in sorted(device.excluded - device.elements)[:1]:
+        raise InputError(f"cannot exclude {element_name(element)}: it is not on {name}")
+    return device
+
+
+@cache
+def _published(name: str) -> tuple[cirq_google.GridDevice, cirq_google.GoogleNoiseProperties]:
+    engine = cirq_google.engine
+    chip: Any = engine.create_device_from_processor_id(name)
+    return chip, engine.load_device_noise_properties(name)
+
+
+def _example(kind: str) -> cirq.Operation:
+    a, b = cirq.GridQubit.rect(1, 2)
+    if kind == "single":
+        return cirq.PhasedXZGate(x_exponent=0.1, z_exponent=0.2, axis_phase_exponent=0.3).on(a)
+    return cirq.measure(a) if kind == "measure" else cirq_gate(kind).on(a, b)
+
+
+def _read_specification(path: Any) -> Any:
+    """A `DeviceSpecification` as binary, text or JSON, or a `GridDevice` as Cirq JSON."""
+    if not os.path.exists(path):
+        names = ", ".join(("sycamore", *CALIBRATED))
+        raise InputError(f"the device {os.fspath(path)!r} is not one of {names}, or a file")
+    with contextlib.suppress(message.DecodeError):
+        if (specification := DeviceSpecification.FromString(read_bytes(path))).valid_qubits:
+            return specification
+    text = read_text(path)
+    if '"cirq_type"' in text:
+        return parse_cirq_json(path, text)
+    try:
+        parse: Any = json_format.Parse if text.lstrip().startswith("{") else text_format.Parse
+        return parse(text, DeviceSpecification())
+    except (json_format.ParseError, text_format.ParseError) as error:
+        raise InputError(f"{path} is not a device specification: {error}") from error

@@ -1,0 +1,54 @@
+"""Quantum Engine's limits, its protos and its run-time model."""
+
+import cirq
+import cirq_google
+from cirq_google.api import v2
+from cirq_google.engine import engine_validator, runtime_estimator
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.devices.device import Device
+
+# Keeps a job's files small, and what an interruption loses.
+MAX_MASKS = 5_000
+
+
+def masks_per_job(modes: int, repetitions: int) -> int:
+    limit = engine_validator.MAX_TOTAL_REPETITIONS
+    if repetitions > limit:
+        raise InputError(f"Engine runs at most {limit:,} repetitions in a job, not {repetitions:,}")
+    # A sweep point may take twelve bytes for each symbol, in single and in double precision.
+    by_size = int(0.9 * engine_validator.MAX_MESSAGE_SIZE) // (2 * modes * 12)
+    return min(MAX_MASKS, limit // repetitions, by_size)
+
+
+def program_proto(circuit: cirq.Circuit, device: Device) -> bytes:
+    """Serialises a circuit once it has passed the device's checks and Engine's."""
+    try:
+        device.chip.validate_circuit(circuit)
+    except ValueError as error:
+        raise InputError(f"the circuit does not run on {device.name}: {error}") from error
+    if len(circuit) > engine_validator.MAX_MOMENTS:
+        limit = engine_validator.MAX_MOMENTS
+        raise InputError(f"the circuit has {len(circuit):,} moments, and Engine takes {limit:,}")
+    data = cirq_google.CircuitSerializer().serialize(circuit).SerializeToString(deterministic=True)
+    if len(data) > engine_validator.MAX_MESSAGE_SIZE:
+        limit = engine_validator.MAX_MESSAGE_SIZE
+        raise InputError(f"the program has {len(data):,} bytes, and Engine takes {limit:,}")
+    return data
+
+
+def run_context_proto(sweep: cirq.Sweep, repetitions: int) -> bytes:
+    return v2.run_context_to_proto(sweep, repetitions).SerializeToString(deterministic=True)
+
+
+def run_time(circuit: cirq.Circuit, masks: int, repetitions: int) -> float:
+    """Seconds for one circuit's jobs, by Google's model."""
+    full, rest = divmod(masks, most := masks_per_job(len(circuit.all_qubits()), repetitions))
+    return sum(
+        jobs
+        * runtime_estimator.estimate_run_sweep_time(
+            circuit, cirq.Linspace("x", 0, 1, size), repetitions
+        )
+        for jobs, size in ((full, most), (1, rest))
+        if jobs and size
+    )

@@ -1,0 +1,128 @@
+"""Writes a planned run as Engine jobs."""
+
+import hashlib
+import json
+import re
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cirq
+
+from jm_cirq.circuits.to_cirq import MEASUREMENT_KEY, mask_sweep
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import PathLike
+from jm_cirq.common.work import progress
+from jm_cirq.devices.compiler import CircuitKey
+from jm_cirq.devices.device import Device
+from jm_cirq.devices.engine import program_proto, run_context_proto
+from jm_cirq.devices.schedule import Schedule
+from jm_cirq.estimation.record import Record
+
+FORMAT_VERSION = 1
+MANIFEST, PLAN = "manifest.json", "plan.record"
+SUFFIXES = {
+    "circuit": "circuit.json",
+    "sweep": "sweep.json",
+    "program": "program.pb",
+    "run_context": "run_context.pb",
+    "schedule": "schedule.csv",
+}
+_OURS = re.compile(
+    rf"job\d+\.({'|'.join(map(re.escape, SUFFIXES.values()))})"
+    r"|manifest\.json|plan\.record|(placement|schedule)\.png"
+)
+
+
+def require_free(directory: PathLike, overwrite: bool) -> None:
+    path = Path(directory)
+    if path.exists() and not path.is_dir():
+        raise InputError(f"cannot export to {path}: it is a file")
+    if not overwrite and _earlier_files(path):
+        raise InputError(
+            f"{path} already holds an export, whose results could no longer be read: "
+            "choose another directory, or replace it with --overwrite"
+        )
+
+
+def job_key(identity: str, job: int) -> str:
+    """A measurement key that ties results to their export and job."""
+    return f"{MEASUREMENT_KEY}_{identity}_{job}"
+
+
+def write_export(
+    directory: PathLike,
+    record: Record,
+    circuit_for: Callable[[CircuitKey], cirq.Circuit],
+    device: Device,
+    summary: dict[str, Any],
+    draw: Callable[[Path], None],
+) -> dict[str, Any]:
+    """Writes one job for each batch and returns the manifest. `draw` adds pictures to a folder.
+
+    An earlier export's files go only once the new ones are complete. Other files stay.
+    """
+    circuit_for, path = cache(circuit_for), Path(directory)
+    programs = {
+        b.circuit_key: program_proto(circuit_for(b.circuit_key), device) for b in record.batches
+    }
+    digest = hashlib.sha256(b"".join(programs.values()))
+    for batch in record.batches:
+        digest.update(batch.masks.tobytes() + str(batch.repetitions).encode())
+    identity = digest.hexdigest()[:12]
+    path.mkdir(parents=True, exist_ok=True)
+    staging = Path(tempfile.mkdtemp(prefix=".partial-", dir=path))
+    try:
+        jobs = []
+        with progress("Exporting", len(record.batches), "jobs") as bar:
+            for place, batch in enumerate(record.batches):
+                key = job_key(identity, place)
+                circuit = circuit_for(batch.circuit_key).copy()
+                circuit[-1] = cirq.with_measurement_key_mapping(circuit[-1], {MEASUREMENT_KEY: key})
+                sweep, schedule = (
+                    mask_sweep(batch.masks, record.scheme.modes),
+                    Schedule.of(circuit, device),
+                )
+                contents = {
+                    "circuit": cirq.to_json(circuit, indent=None).encode(),
+                    "sweep": cirq.to_json(sweep, indent=None).encode(),
+                    "program": program_proto(circuit, device),
+                    "run_context": run_context_proto(sweep, batch.repetitions),
+                    "schedule": schedule.to_csv().encode(),
+                }
+                names = {kind: f"job{place:04}.{suffix}" for kind, suffix in SUFFIXES.items()}
+                for kind, content in contents.items():
+                    (staging / names[kind]).write_bytes(content)
+                facts = {"kind": batch.kind, "setting": batch.setting, "fold": batch.fold}
+                sizes = {"masks": len(batch.masks), "repetitions": batch.repetitions}
+                jobs.append(
+                    facts
+                    | sizes
+                    | names
+                    | {"measurement_key": key, "duration_ns": schedule.duration}
+                )
+                bar.update()
+        record.with_batches(list(record.batches), export=identity).save(staging / PLAN)
+        header = {
+            "format": "jm_cirq.export",
+            "version": FORMAT_VERSION,
+            "id": identity,
+            "plan": PLAN,
+        }
+        manifest = header | summary | {"jobs": jobs}
+        (staging / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n")
+        draw(staging)
+        for old in sorted(_earlier_files(path), key=lambda file: file.name != MANIFEST):
+            old.unlink()
+        for new in sorted(staging.iterdir(), key=lambda file: file.name == MANIFEST):
+            new.replace(path / new.name)
+    finally:
+        shutil.rmtree(staging)
+    return manifest
+
+
+def _earlier_files(path: Path) -> list[Path]:
+    return [file for file in path.glob("*") if _OURS.fullmatch(file.name)]

@@ -1,0 +1,1 @@
+"""Records, estimator weights, estimates and variances."""

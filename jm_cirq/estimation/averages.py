@@ -1,0 +1,161 @@
+"""The mean and the median of means of a record, in one pass and constant memory.
+
+Repetitions of one mask are correlated, so every error bar comes from the spread between masks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.work import progress, spans, threaded
+from jm_cirq.estimation.estimator import Estimator
+from jm_cirq.estimation.record import DATA, Batch, Record
+from jm_cirq.estimation.shots import CHUNK, unpacked
+from jm_cirq.estimation.snapshots import TermReader
+
+FEW_MASKS = 30
+
+
+@dataclass(frozen=True)
+class Average:
+    value: float
+    variance: float
+    degrees_of_freedom: float
+
+
+def sum_of(parts: list[Average]) -> Average:
+    """Adds independent averages, with Satterthwaite's degrees of freedom."""
+    variance = sum(part.variance for part in parts)
+    doubt = sum(part.variance**2 / part.degrees_of_freedom for part in parts)
+    freedom = variance**2 / doubt if doubt else 1e9
+    return Average(sum(part.value for part in parts), variance, freedom)
+
+
+def average(record: Record, estimator: Estimator, coefficients: np.ndarray, groups: int) -> Average:
+    """Σ coefficients·⟨γ_A⟩: the mean, or with several `groups` the median of their means."""
+    parts, group_means = {}, np.zeros(groups)
+    with progress("Analysing", record.shots, "shots") as bar:
+        for setting, shares in enumerate(estimator.shares):
+            if not shares.any():
+                continue
+            tally = _Tally(record, estimator, setting, shares * coefficients, groups)
+            for shots, moments, group_sums in threaded(tally.read, tally.tasks):
+                tally.moments += moments
+                tally.group_sums += group_sums
+                bar.update(shots)
+            parts[setting] = tally.average()
+            group_means += tally.group_sums[0] / tally.group_sums[1]
+    stratified = list(parts.values())
+    if record.scheme.randomized and groups == 1:
+        stratified = _with_drawn_settings(record, parts)
+    total = sum_of(
+        [*stratified, Average(0, unseen_variance(record, estimator, coefficients), np.inf)]
+    )
+    if groups == 1:
+        return total
+    spread = median_variance(groups) * total.variance
+    return Average(float(np.median(group_means)), spread, total.degrees_of_freedom)
+
+
+def _with_drawn_settings(record: Record, parts: dict[int, Average]) -> list[Average]:
+    """The plain mean over all shots, each divided by its setting's chance."""
+    chances = np.array(record.scheme.fractions)
+    masks = np.array(
+        [sum(len(b.masks) for b in record.select(DATA, k)) for k in range(len(chances))]
+    )
+    factors = masks / masks.sum() / chances
+    means = np.array([parts[k].value if k in parts else 0 for k in range(len(chances))])
+    between = masks @ (means / chances - factors @ means) ** 2 / masks.sum() ** 2
+    scaled = [
+        Average(factors[k] * p.value, factors[k] ** 2 * p.variance, p.degrees_of_freedom)
+        for k, p in parts.items()
+    ]
+    return [*scaled, Average(0, between, masks.sum() - 1)]
+
+
+def median_variance(groups: int) -> float:
+    """The variance of the median of normal values over that of their mean, rounded up."""
+    return np.pi / 2 if groups > 2 else 1.0
+
+
+def unseen_variance(record: Record, estimator: Estimator, coefficients: np.ndarray) -> float:
+    """What one more rare shot in each sharp setting would add to the variance of the mean.
+
+    Where terms are measured sharply, rare excitations carry the variance, and a short run may have
+    seen none. One typical double excitation is counted in, as in a plus-one interval.
+    """
+    rows, places = np.nonzero(estimator.terms >= 0)
+    total = 0.0
+    for setting, sharp in enumerate(
+        estimator.shares * coefficients * (estimator.visibilities > 0.9)
+    ):
+        power = np.bincount(estimator.terms[rows, places], sharp[rows] ** 2)
+        if power.any():
+            shots = sum(batch.shots for batch in record.select(DATA, setting))
+            total += 16 * np.median(power[power > 0]) / shots**2
+    return float(total)
+
+
+def few_masks_note(record: Record) -> tuple[str, ...]:
+    keys = {batch.circuit_key for batch in record.batches}
+    fewest = min(sum(len(batch.masks) for batch in record.select(*key)) for key in keys)
+    note = (
+        f"a circuit has only {fewest} masks, so the standard error is itself uncertain: "
+        "quote the 95% interval, which allows for that",
+    )
+    return note if fewest < FEW_MASKS else ()
+
+
+class _Tally:
+    """Running sums over the masks of one setting."""
+
+    def __init__(
+        self, record: Record, estimator: Estimator, setting: int, weights: np.ndarray, groups: int
+    ) -> None:
+        self.record, self.weights, self.groups = record, weights, groups
+        self.reader = TermReader(estimator, setting, weights != 0)
+        batches = record.select(DATA, setting)
+        self.masks = sum(len(batch.masks) for batch in batches)
+        if self.masks < max(2, groups):
+            raise InputError(
+                f"setting {setting} has {self.masks} masks, and this estimate needs "
+                f"{max(2, groups)}: take more shots, or fewer repetitions"
+            )
+        offsets = np.cumsum([0, *(len(batch.masks) for batch in batches)])
+        self.tasks = (
+            (batch.part(masks), offset + masks.start)
+            for batch, offset in zip(batches, offsets)
+            for masks in spans(len(batch.masks), max(1, CHUNK // batch.repetitions))
+        )
+        # Powers are taken about a value near the mean, so that nothing cancels.
+        first = next(unpacked(record, batches[0].part(slice(0, min(64, len(batches[0].masks))))))
+        self.centre = float(self.reader.weighted(first, weights).mean())
+        self.moments, self.group_sums = np.zeros((5, 5)), np.zeros((2, groups))
+
+    def read(self, task: tuple[Batch, int]) -> tuple[int, np.ndarray, np.ndarray]:
+        """Σ (a mask's total)^i·(its shots)^j, and the total and the shots of each group."""
+        batch, offset = task
+        totals = np.full(len(batch.masks), -self.centre * batch.repetitions)
+        for shots in unpacked(self.record, batch):
+            values = self.reader.weighted(shots, self.weights)
+            totals += np.bincount(shots.masks, values, len(totals))
+        moments = np.outer(
+            np.vander(totals, 5, True).sum(axis=0), float(batch.repetitions) ** np.arange(5)
+        )
+        labels = (offset + np.arange(len(totals))) % self.groups
+        counts = np.bincount(labels, minlength=self.groups) * batch.repetitions
+        sums = np.bincount(labels, totals, self.groups) + self.centre * counts
+        return batch.shots, moments, np.array([sums, counts])
+
+    def average(self) -> Average:
+        m, masks = self.moments, self.masks
+        shots = m[0, 1]
+        mean = m[1, 0] / shots
+        second = max(0.0, m[2, 0] - 2 * mean * m[1, 1] + mean**2 * m[0, 2])
+        fourth = sum(c * (-mean) ** k * m[4 - k, k] for k, c in enumerate((1, 4, 6, 4, 1)))
+        variance = second * masks / (masks - 1) / shots**2
+        # Heavy tails make the variance less certain than that of normal values.
+        kurtosis = masks * fourth / second**2 if second > 1e-100 else 3.0
+        freedom = 2 / (2 / (masks - 1) + max(0.0, kurtosis - 3) / masks)
+        return Average(float(self.centre + mean), float(variance), float(freedom))

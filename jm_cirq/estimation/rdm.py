@@ -1,0 +1,208 @@
+"""Reduced density matrices as linear maps of Majorana expectations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from jm_cirq.common.errors import InputError, require_memory
+from jm_cirq.common.files import PathLike, atomic_write
+from jm_cirq.fermions import monomials
+from jm_cirq.fermions.conversions import from_openfermion, majorana_products
+from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.fermions.sectors import conserves
+
+
+@dataclass(frozen=True, eq=False)
+class Rdm:
+    """one_body[p,q] = ⟨a†_p a_q⟩ and two_body[p,q,r,s] = ⟨a†_p a†_q a_r a_s⟩, as in OpenFermion.
+
+    In the errors, the real part is the standard error of the real part, and likewise the imaginary.
+    `trace_errors` are those of the traces. Without the two-body matrix its fields are None.
+    """
+
+    one_body: np.ndarray
+    one_body_error: np.ndarray
+    two_body: np.ndarray | None
+    two_body_error: np.ndarray | None
+    trace_errors: tuple[float, ...]
+    shots: int
+    notes: tuple[str, ...] = ()
+
+    def to_openfermion(self) -> Any:
+        """The matrices as an `openfermion.InteractionRDM`."""
+        import openfermion
+
+        return openfermion.InteractionRDM(self.one_body, self._both()[1])
+
+    def expectation(self, operator: Any) -> float:
+        """Of a `Hamiltonian` or OpenFermion operator that conserves the particle number."""
+        hamiltonian = operator if isinstance(operator, Hamiltonian) else from_openfermion(operator)
+        highest = int(monomials.degrees(hamiltonian.terms).max(initial=2))
+        if (
+            highest > 4
+            or hamiltonian.modes > len(self.one_body)
+            or not conserves(hamiltonian, np.ones(hamiltonian.modes))
+        ):
+            raise InputError(
+                "the RDMs give only one- and two-body operators on their modes that "
+                "conserve the particle number"
+            )
+        table = RdmMap(len(self.one_body), highest // 2, real=False)
+        places = monomials.locate(hamiltonian.terms, table.terms)
+        coefficients = np.bincount(places, hamiltonian.coefficients, len(table.terms))
+        elements = table.elements_of(*(self._both() if highest == 4 else (self.one_body,)))
+        return float(hamiltonian.constant + coefficients @ table.number_conserving_terms(elements))
+
+    def diagnostics(self) -> dict[str, float]:
+        """Traces, which should be n and n(n − 1), and eigenvalues, which should not be negative.
+
+        Shot noise alone pushes a zero eigenvalue below zero, by about the matching noise level.
+        """
+        values = np.linalg.eigvalsh(self.one_body)
+        result = {
+            "one_body_trace": values.sum(),
+            "one_body_trace_error": self.trace_errors[0],
+            "one_body_lowest_eigenvalue": values[0],
+            "one_body_highest_eigenvalue": values[-1],
+            "one_body_noise_level": _noise_level(self.one_body_error),
+        }
+        if self.two_body is not None and self.two_body_error is not None and len(values) > 1:
+            p, q = np.triu_indices(len(values), 1)
+            pairs, errors = (
+                tensor[p, q][:, q, p] for tensor in (self.two_body, self.two_body_error)
+            )
+            result |= {
+                "two_body_trace": 2 * np.trace(pairs).real,
+                "two_body_trace_error": self.trace_errors[1],
+                "two_body_lowest_eigenvalue": np.linalg.eigvalsh(pairs)[0],
+                "two_body_noise_level": _noise_level(errors),
+            }
+        return {name: float(value) for name, value in result.items()}
+
+    def to_json(self, *, two_body: bool = True) -> dict[str, Any]:
+        """Each matrix is {"real": …, "imag": …}, as nested lists."""
+        arrays = {
+            name: {"real": array.real.tolist(), "imag": array.imag.tolist()}
+            for name, array in vars(self).items()
+            if isinstance(array, np.ndarray) and (two_body or array.ndim == 2)
+        }
+        return {
+            "shots": self.shots,
+            "diagnostics": self.diagnostics(),
+            "notes": list(self.notes),
+        } | arrays
+
+    def save(self, path: PathLike) -> None:
+        """Writes the arrays as a NumPy `.npz` file."""
+        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        with atomic_write(path) as file:
+            np.savez(file, format="jm_cirq.rdm", version=1, shots=self.shots, **arrays)
+
+    def _both(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.two_body is None:
+            raise InputError("only the one-body matrix was estimated")
+        return self.one_body, self.two_body
+
+
+class RdmMap:
+    """The independent RDM elements, real parts and then imaginary, as offset + matrix·⟨terms⟩.
+
+    The last rows are the traces. With `real`, the imaginary parts are left out, and with them all
+    terms that have unequal numbers of X-type and Y-type Majoranas.
+    """
+
+    def __init__(self, modes: int, order: int, real: bool) -> None:
+        require_memory(
+            f"the RDMs of {modes} modes", 700.0 * modes ** (2 * order), "Ask for order 1."
+        )
+        self.modes, self.indices = modes, [np.column_stack(np.triu_indices(modes))]
+        if order == 2:
+            pairs = np.column_stack(np.triu_indices(modes, 1))
+            first, second = np.triu_indices(len(pairs))
+            self.indices.append(np.hstack([pairs[first], pairs[second][:, ::-1]]))
+        self.count = sum(map(len, self.indices))
+        tables, values, rows, start = [], [], [], 0
+        for indices in self.indices:
+            half = indices.shape[1] // 2
+            products, factors = majorana_products([1] * half + [0] * half, indices)
+            terms, signs = monomials.ordered(products.reshape(-1, 2 * half))
+            phases = monomials.POWERS_OF_I[-(monomials.degrees(terms) // 2) % 4]
+            value = np.tile(factors, len(indices)) * signs * phases
+            tables.append(terms)
+            values.append(value.real + value.imag * (not real))
+            rows.append(
+                np.repeat(start + np.arange(len(indices)), len(factors))
+                + self.count * (value.imag != 0)
+            )
+            start += len(indices)
+        terms, places = monomials.distinct(monomials.stacked(monomials.as_table([()]), *tables))
+        matrix = scipy.sparse.csr_array(
+            (np.concatenate(values), (np.concatenate(rows), places[1:])),
+            (2 * self.count, len(terms)),
+        )
+        matrix.eliminate_zeros()
+        traces = np.zeros((order, 2 * self.count))
+        for k, (indices, start) in enumerate(zip(self.indices, (0, len(self.indices[0])))):
+            traces[k, start + np.flatnonzero((indices == indices[:, ::-1]).all(axis=1))] = k + 1
+        matrix = scipy.sparse.vstack(
+            [matrix, scipy.sparse.csr_array(traces) @ matrix], format="csr"
+        )
+        used = np.flatnonzero(np.bincount(matrix.indices, minlength=len(terms))[1:]) + 1
+        self.terms, self.offset, self.matrix = (
+            terms[used],
+            matrix[:, [0]].toarray()[:, 0],
+            matrix[:, used],
+        )
+
+    def assemble(
+        self, values: np.ndarray, errors: np.ndarray, shots: int, notes: Iterable[str]
+    ) -> Rdm:
+        """From the terms' values and the rows' standard errors."""
+        matrices, spreads = (
+            self._tensors(self.offset + self.matrix @ values, -1),
+            self._tensors(errors, 1),
+        )
+        traces = tuple(errors[2 * self.count :].tolist())
+        return Rdm(matrices[0], spreads[0], matrices[1], spreads[1], traces, shots, tuple(notes))
+
+    def elements_of(self, *tensors: np.ndarray) -> np.ndarray:
+        values = np.concatenate(
+            [tensor[tuple(indices.T)] for tensor, indices in zip(tensors, self.indices)]
+        )
+        return np.concatenate([values.real, values.imag])
+
+    def number_conserving_terms(self, elements: np.ndarray) -> np.ndarray:
+        """The terms' values in the state with its coherence between particle numbers removed."""
+        matrix = self.matrix[: 2 * self.count]
+        return scipy.sparse.linalg.lsqr(
+            matrix, elements - self.offset[: 2 * self.count], atol=1e-15, btol=1e-15
+        )[0]
+
+    def _tensors(self, rows: np.ndarray, swap_sign: int) -> list[Any]:
+        """Fills in all elements by symmetry. Errors, with `swap_sign` 1, never change sign."""
+        values = rows[: self.count] + 1j * rows[self.count : 2 * self.count]
+        tensors: list[Any] = [None, None]
+        for k, (indices, part) in enumerate(
+            zip(self.indices, np.split(values, [len(self.indices[0])]))
+        ):
+            tensors[k] = tensor = np.zeros((self.modes,) * indices.shape[1], complex)
+            orders = (
+                [((0, 1), 0)]
+                if k == 0
+                else [((0, 1, 2, 3), 0), ((1, 0, 2, 3), 1), ((0, 1, 3, 2), 1), ((1, 0, 3, 2), 0)]
+            )
+            for order, swaps in orders:
+                tensor[tuple(indices.T[list(order[::-1])])] = swap_sign**swaps * (
+                    part.conj() if swap_sign < 0 else part
+                )
+                tensor[tuple(indices.T[list(order)])] = swap_sign**swaps * part
+        return tensors
+
+
+def _noise_level(errors: np.ndarray) -> float:
+    """About the norm of a random Hermitian matrix with these errors."""
+    return float(2 * np.sqrt((np.abs(errors) ** 2).sum(axis=1).mean()))

@@ -1,0 +1,1 @@
+"""The front door, which joins the steps from Hamiltonian to estimate."""

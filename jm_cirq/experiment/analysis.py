@@ -1,0 +1,116 @@
+"""Estimates from a record. Nothing here runs a circuit."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from jm_cirq.common.errors import InputError, require_choice, require_count
+from jm_cirq.common.files import PathLike
+from jm_cirq.estimation.averages import Average, average, few_masks_note, unseen_variance
+from jm_cirq.estimation.estimate import Estimate
+from jm_cirq.estimation.estimator import ESTIMATORS, Estimator, make_estimator
+from jm_cirq.estimation.record import Record
+from jm_cirq.inputs.load import load_hamiltonian
+from jm_cirq.mitigation.combine import Mitigation, MitigationLike, undivided_note
+from jm_cirq.mitigation.readings import spread
+
+
+def analyze(
+    record: Record | PathLike,
+    observable: Any = None,
+    *,
+    results: Any = None,
+    estimator: str | None = None,
+    mitigation: MitigationLike = None,
+    median_of_means: int | None = None,
+) -> Estimate:
+    """Estimates the record's Hamiltonian, or any other observable whose terms it covers.
+
+    Args:
+        record: A record, the file that one was saved to, or an export's directory.
+        observable: Anything that `load_hamiltonian` takes.
+        results: For an export: each job's list of `cirq.Result`, or a Cirq JSON file of them.
+        mitigation: In place of what the run was planned with; "none" gives the raw estimate.
+        estimator: "pooled" or "paper", in place of the one that the run was planned with.
+        median_of_means: Takes the median over this many groups of masks, in place of the mean.
+    """
+    record = complete_record(record, results)
+    stages = mitigation_for(record, mitigation)
+    groups = require_groups(median_of_means, stages)
+    hamiltonian, notes = record.hamiltonian, tuple(record.info.get("notes", ()))
+    if observable is not None:
+        hamiltonian = load_hamiltonian(observable)
+        if hamiltonian.modes > record.hamiltonian.modes:
+            raise InputError(
+                f"the observable has {hamiltonian.modes} modes, "
+                f"but the record only {record.hamiltonian.modes}"
+            )
+        notes += hamiltonian.notes
+    terms, signs = record.encoding.ordered_terms(hamiltonian.terms)
+    weights = estimator_for(record, terms, estimator)
+    coefficients = hamiltonian.coefficients * signs
+    if not stages or not len(terms):
+        result = average(record, weights, coefficients, groups)
+    else:
+        readings = stages.apply(record, weights)
+        values, lost = readings.finish()
+        totals = values @ coefficients
+        unseen = unseen_variance(record, weights, coefficients)
+        result = Average(
+            float(totals[0]), float(spread(totals)) ** 2 + unseen, readings.degrees_of_freedom
+        )
+        notes += (*readings.notes, *undivided_note(lost, coefficients))
+    return Estimate(
+        hamiltonian.constant + result.value,
+        result.variance**0.5,
+        record.shots,
+        result.degrees_of_freedom,
+        record.info.get("exact_energy") if observable is None else None,
+        tuple(dict.fromkeys(notes + few_masks_note(record))),
+        str(stages),
+        record,
+    )
+
+
+def require_groups(median_of_means: int | None, stages: Mitigation) -> int:
+    groups = 1 if median_of_means is None else median_of_means
+    require_count("the number of groups", groups)
+    if groups > 1 and stages:
+        raise InputError("the median of means does not combine with mitigation: choose one")
+    return groups
+
+
+def complete_record(record: Record | PathLike, results: Any = None) -> Record:
+    if not isinstance(record, Record) and os.path.isdir(record):
+        if results is None:
+            raise InputError(f"{record} is a directory: to analyse an export, give its results too")
+        from jm_cirq.devices.results import read_results
+
+        return read_results(record, results)
+    if results is not None:
+        raise InputError(f"results belong to an export's directory, and {record} is none")
+    record = record if isinstance(record, Record) else Record.load(record)
+    record.require_complete()
+    return record
+
+
+def mitigation_for(record: Record, given: MitigationLike) -> Mitigation:
+    return Mitigation.parse(record.info.get("mitigation") if given is None else given).suited_to(
+        record
+    )
+
+
+def estimator_for(record: Record, terms: np.ndarray, name: str | None) -> Estimator:
+    """The stored estimator where it serves, and otherwise a new one on the same scheme."""
+    stored = record.estimator
+    if name is not None:
+        require_choice("estimator", name, ESTIMATORS)
+    if name in (None, stored.name) and np.array_equal(terms, stored.terms):
+        return stored
+    if name == "paper-optimized":
+        raise InputError(
+            "paper-optimized needs the true state, which a record does not hold: "
+            "choose it when the run is planned, or use pooled"
+        )
+    return make_estimator(name or "pooled", record.scheme, terms, record.reference)

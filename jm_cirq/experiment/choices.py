@@ -1,0 +1,69 @@
+"""Picks the scheme, its rectangle and the reference state where the user has not."""
+
+import math
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jm_cirq.circuits.gamma import gamma_operations
+from jm_cirq.circuits.layout import Layout
+from jm_cirq.common.errors import InputError
+from jm_cirq.experiment.source import GROUND, HARTREE_FOCK, Source
+from jm_cirq.fermions.encodings import Encoding
+from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.fermions.states import occupations
+from jm_cirq.schemes.grid import Grid
+
+# A better shape may cost this much more than the cheapest.
+GATE_SLACK = 1.25
+
+
+def reference_occupations(
+    given: Any, hamiltonian: Hamiltonian, encoding: Encoding
+) -> np.ndarray | None:
+    """Each mode's expected occupation, in the order of the qubits."""
+    if given is None or (isinstance(given, str) and given == "none"):
+        return None
+    if isinstance(given, str) and re.fullmatch("[01]+", given) and not os.path.exists(given):
+        given = [int(bit) for bit in given]
+        if len(given) != hamiltonian.modes:
+            raise InputError(f"the reference lists {len(given)} modes, not {hamiltonian.modes}")
+    if isinstance(given, list | tuple | np.ndarray) and np.shape(given) == (hamiltonian.modes,):
+        values = np.asarray(given, float)
+        if not np.all((values >= 0) & (values <= 1)):
+            raise InputError("the reference's occupations must lie between 0 and 1")
+        return values
+    if isinstance(given, str) and given not in (GROUND, HARTREE_FOCK) and not os.path.exists(given):
+        raise InputError(
+            f"the reference {given!r} is not hartree-fock, none, a string of occupations or a file"
+        )
+    return occupations(Source(given, hamiltonian, encoding).state).round(12)
+
+
+def tailored_grid(modes: int, gamma: str, fits: Callable[[Layout], bool]) -> Grid:
+    """A cheap rectangle that fits, or a line if none does.
+
+    Of those near the cheapest it prefers no padding, then two columns and then any even number,
+    because those let a setting keep the spins apart, which lowers the variance.
+    """
+    shapes = {(rows, -(-modes // rows)) for rows in range(2, math.isqrt(modes) + 3)}
+    grids = [
+        Grid(*s)
+        for r, c in sorted(shapes)
+        for s in ((r, c), (c, r))
+        if min(s) > 1 and r * c - min(s) < modes
+    ]
+    costs = {grid: _cost(Layout(grid, gamma)) for grid in grids if fits(Layout(grid, gamma))}
+    if not costs:
+        return Grid(1, modes)
+    cheap = [grid for grid, cost in costs.items() if cost <= GATE_SLACK * min(costs.values())]
+    return min(cheap, key=lambda g: (g.modes > modes, g.columns > 2, g.columns % 2, costs[g]))
+
+
+def _cost(layout: Layout) -> int:
+    grid = layout.grid
+    gamma = sum(len(operation.qubits) == 2 for operation in gamma_operations(layout))
+    return grid.modes * (grid.rows + grid.columns - 2) + gamma

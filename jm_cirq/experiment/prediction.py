@@ -1,0 +1,128 @@
+"""What a run will cost, in shots and in gates."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from jm_cirq.common.errors import require_positive
+from jm_cirq.devices.compiler import Compiler
+from jm_cirq.estimation.covariance import in_reach, setting_variances
+from jm_cirq.estimation.hoeffding import shots_for_terms
+from jm_cirq.estimation.record import DATA, Record
+from jm_cirq.experiment.analysis import analyze
+from jm_cirq.experiment.parts import Parts
+from jm_cirq.experiment.running import circuit_fractions, extended
+from jm_cirq.fermions.states import GaussianState, State
+from jm_cirq.mitigation.combine import Mitigation
+from jm_cirq.schemes.tailoring.reference import softened
+from jm_cirq.simulation.fast import simulate
+
+CHEMICAL_ACCURACY = 1.6e-3
+SAMPLED_SHOTS = 100_000
+# Uneven readout errors make a little of any variance depend on the mask.
+LEAST_MASK_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class Variance:
+    """The noiseless variance per shot: (all shots) × (standard error)², at one shot a mask.
+
+    Attributes:
+        fractions: Each setting's share of the shots.
+        uncertainty: 0 where the exact formula was used, and otherwise the sampling error.
+        hoeffding_shots: For a randomised scheme, the shots after which the paper's estimate of
+            every term is within `precision`, with 95% confidence.
+    """
+
+    variance_per_shot: float
+    fractions: tuple[float, ...]
+    precision: float
+    uncertainty: float = 0.0
+    notes: tuple[str, ...] = ()
+    hoeffding_shots: int | None = None
+
+    @property
+    def shots(self) -> int:
+        """The shots that bring the standard error down to `precision`."""
+        return math.ceil(self.variance_per_shot / self.precision**2)
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"settings": len(self.fractions), "shots": self.shots}
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Native gates between mask and measurement. `settings` has one entry for each.
+
+    `placement` lists the row and column of each mode's qubit, and then of each ancilla.
+    """
+
+    layout: str
+    gate: str
+    settings: tuple[dict[str, int], ...]
+    placement: list[list[int]]
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def count_resources(compiler: Compiler) -> Resources:
+    circuits = (compiler.native((DATA, k, 1)) for k in range(len(compiler.scheme.settings)))
+    settings = tuple(
+        {
+            "two_qubit_gates": circuit.two_qubit_gates,
+            "two_qubit_depth": circuit.two_qubit_depth,
+            "one_qubit_gates": circuit.one_qubit_gates,
+            "qubits": circuit.size,
+        }
+        for circuit in circuits
+    )
+    return Resources(str(compiler.scheme.grid), compiler.gate, settings, compiler.info()["qubits"])
+
+
+def predict_variance(parts: Parts, precision: float, seed: int) -> Variance:
+    """By the exact formula where there is one in reach, and otherwise by sampling."""
+    require_positive("the precision", precision)
+    state, fractions = parts.source.state, parts.scheme.fractions
+    estimator, notes = parts.estimator, parts.notes + parts.source.notes()
+    bound = None
+    if parts.scheme.randomized and not parts.scheme.is_shadows and len(estimator.terms):
+        bound = shots_for_terms(parts.scheme, estimator.terms, precision, 0.05)
+    if in_reach(estimator, state):
+        variances = setting_variances(estimator, parts.measured.coefficients, state)
+        total = (variances / fractions).sum()
+        if parts.scheme.randomized:
+            means = estimator.shares @ (
+                parts.measured.coefficients * state.expectations(estimator.terms)
+            )
+            total += (means**2 / fractions).sum() - means.sum() ** 2
+        return Variance(float(total), fractions, precision, 0.0, notes, bound)
+    result = analyze(_sampled(parts, state, SAMPLED_SHOTS, 1, seed))
+    uncertainty = result.variance_per_shot * math.sqrt(2 / result.degrees_of_freedom)
+    notes += (
+        f"the exact formula is out of reach, so the variance was sampled from {result.shots} shots",
+    )
+    return Variance(result.variance_per_shot, fractions, precision, uncertainty, notes, bound)
+
+
+def variance_parts(parts: Parts) -> tuple[float, float]:
+    """On the reference, r repetitions give a variance per shot of V_shot + r·V_mask.
+
+    The identity has no variance on a determinant, so the excitations that H mixes in are added.
+    """
+    occupations = softened(parts.measured, parts.reference, parts.measured.modes)
+    repetitions, masks = 40, 1500 * len(parts.scheme.settings)
+    state = GaussianState.from_occupations(occupations)
+    single, repeated = (
+        analyze(_sampled(parts, state, masks * count, r, 0)).variance_per_shot
+        for count, r in ((8, 1), (repetitions, repetitions))
+    )
+    by_mask = max((repeated - single) / (repetitions - 1), LEAST_MASK_SHARE * single)
+    return max(single - by_mask, 0), by_mask
+
+
+def _sampled(parts: Parts, state: State, shots: int, repetitions: int, seed: int) -> Record:
+    blank = Record(parts.hamiltonian, parts.estimator, parts.encoding, (), info={"seed": seed})
+    return simulate(
+        extended(blank, circuit_fractions(parts, Mitigation()), shots, repetitions), state
+    )

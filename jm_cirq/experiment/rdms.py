@@ -1,0 +1,95 @@
+"""Reduced density matrices from a record."""
+
+from typing import Any
+
+import numpy as np
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import PathLike
+from jm_cirq.common.work import progress, threaded
+from jm_cirq.estimation.averages import few_masks_note
+from jm_cirq.estimation.blocks import block_sums
+from jm_cirq.estimation.estimator import Estimator, make_estimator
+from jm_cirq.estimation.rdm import Rdm, RdmMap
+from jm_cirq.estimation.record import DATA, Record
+from jm_cirq.estimation.snapshots import TermReader
+from jm_cirq.experiment.analysis import complete_record, mitigation_for
+from jm_cirq.mitigation.combine import MitigationLike, undivided_note
+
+MOST_BLOCKS = 256
+
+
+def rdm(
+    record: Record | PathLike,
+    *,
+    results: Any = None,
+    order: int = 2,
+    real: bool = False,
+    mitigation: MitigationLike = None,
+) -> Rdm:
+    """Estimates the one-body and, with `order` 2, the two-body reduced density matrix.
+
+    Args:
+        record: As for `analyze`. Its scheme must cover every pair, and for order 2 every quadruple.
+        results: As for `analyze`.
+        order: 1 or 2.
+        real: Estimates only the real parts, which the four-round scheme also covers.
+        mitigation: As for `analyze`.
+    """
+    if order not in (1, 2):
+        raise InputError(f"the order of an RDM is 1 or 2, not {order!r}")
+    record = complete_record(record, results)
+    stages = mitigation_for(record, mitigation)
+    table = RdmMap(record.hamiltonian.modes, order, real)
+    terms, signs = record.encoding.ordered_terms(table.terms)
+    estimator = make_estimator("pooled", record.scheme, terms, record.reference)
+    notes = (*record.info.get("notes", ()), *few_masks_note(record))
+    if not stages:
+        values, errors = _plain(record, estimator, table, signs)
+        return table.assemble(values, errors, record.shots, notes)
+    readings = stages.apply(record, estimator)
+    replicates, lost = readings.finish()
+    errors = np.sqrt(
+        sum((table.matrix @ ((row - replicates[0]) * signs)) ** 2 for row in replicates[1:])
+    )
+    return table.assemble(
+        replicates[0] * signs,
+        errors,
+        record.shots,
+        (*notes, *readings.notes, *undivided_note(lost)),
+    )
+
+
+def _plain(
+    record: Record, estimator: Estimator, table: RdmMap, signs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each block of masks gives whole RDMs, whose spread is summed up without keeping them."""
+    circuits = [
+        (record.select(DATA, k), TermReader(estimator, k), shares * signs)
+        for k, shares in enumerate(estimator.shares)
+    ]
+    blocks = min(
+        MOST_BLOCKS, *(sum(len(batch.masks) for batch in batches) for batches, _, _ in circuits)
+    )
+
+    def read(block: int) -> tuple[np.ndarray, np.ndarray]:
+        part, alone = np.zeros(len(signs)), np.zeros(len(signs))
+        for batches, reader, weights in circuits:
+            sums, shots = block_sums(record, batches, reader, block, blocks)
+            sums *= weights
+            part += sums / sum(batch.shots for batch in batches)
+            alone += sums / shots
+        return part, table.matrix @ alone
+
+    values, total, squares = (
+        np.zeros(len(signs)),
+        np.zeros(len(table.offset)),
+        np.zeros(len(table.offset)),
+    )
+    with progress("Analysing", blocks, "blocks") as bar:
+        for part, elements in threaded(read, range(blocks)):
+            values += part
+            total += elements
+            squares += elements**2
+            bar.update()
+    return values, np.sqrt(np.maximum(squares - total**2 / blocks, 0) / (blocks * (blocks - 1)))

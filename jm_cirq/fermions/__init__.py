@@ -1,0 +1,1 @@
+"""Majorana monomials, Hamiltonians and states."""

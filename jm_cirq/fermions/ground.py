@@ -1,0 +1,102 @@
+"""The exact ground state, by Lanczos iteration within each symmetry sector."""
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from jm_cirq.common.errors import require_memory
+from jm_cirq.common.simd import popcount
+from jm_cirq.common.work import kernel, progress, spans, threaded
+from jm_cirq.fermions import monomials
+from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.fermions.sectors import Sector, candidate_sectors
+from jm_cirq.fermions.states import VECTOR_ADVICE, VectorState, require_vector_memory
+
+DEGENERATE = 1e-10
+
+
+def ground_state(hamiltonian: Hamiltonian) -> tuple[VectorState, Sector]:
+    """The lowest state among the sectors that the Hamiltonian's electrons and spin allow."""
+    require_vector_memory(hamiltonian.modes)
+    lowest = np.inf
+    for sector in candidate_sectors(hamiltonian):
+        basis = sector.basis()
+        value, amplitudes = _lowest_eigenpair(_sector_matrix(hamiltonian, basis))
+        if value < lowest - DEGENERATE * np.abs(hamiltonian.coefficients).max(initial=0):
+            lowest, best = value, (sector, basis, amplitudes)
+    sector, basis, amplitudes = best
+    vector = np.zeros(2**hamiltonian.modes, amplitudes.dtype)
+    # What symmetry forbids comes back as rounding noise, and exact zeros make later sums faster.
+    vector[basis] = np.where(np.abs(amplitudes) > 1e-13, amplitudes, 0)
+    return VectorState(vector), sector
+
+
+def _sector_matrix(hamiltonian: Hamiltonian, basis: np.ndarray) -> scipy.sparse.csr_array:
+    flips, strings, phases = monomials.basis_action(hamiltonian.terms, hamiltonian.modes)
+    order = np.argsort(flips, kind="stable")
+    values = (phases * hamiltonian.coefficients)[order].conj()
+    if not values.imag.any():
+        values = values.real.copy()
+    distinct_flips, starts = np.unique(flips[order], return_index=True)
+    places = np.full(2**hamiltonian.modes, -1, np.int32)
+    places[basis] = np.arange(len(basis))
+    tables = (places, distinct_flips, np.append(starts, len(order)), strings[order], values)
+
+    def block(states: np.ndarray) -> scipy.sparse.csr_array:
+        return scipy.sparse.csr_array(_rows(states, *tables), shape=(len(states), len(basis)))
+
+    probe = block(basis[:: max(1, len(basis) // 200)])
+    size = len(basis) * (2 * (4 + values.itemsize) * probe.nnz / probe.shape[0] + 400)
+    require_memory(f"the ground state of {hamiltonian.modes} modes", size, VECTOR_ADVICE)
+    blocks = []
+    with progress("Building the Hamiltonian matrix", len(basis), "rows") as bar:
+        for part in threaded(block, (basis[rows] for rows in spans(len(basis), 1024))):
+            blocks.append(part)
+            bar.update(part.shape[0])
+    return scipy.sparse.vstack(blocks, format="csr")
+
+
+def _lowest_eigenpair(matrix: scipy.sparse.csr_array) -> tuple[float, np.ndarray]:
+    size = matrix.shape[0]
+    # A random start overlaps every spatial symmetry. It also picks one of degenerate states.
+    start = np.random.default_rng(0).normal(size=size)
+    if size <= 300:
+        values, vectors = np.linalg.eigh(matrix.toarray())
+        space = vectors[:, values <= values[0] + DEGENERATE * np.abs(values).max()]
+        vector = space @ (space.conj().T @ start)
+        return values[0], vector / np.linalg.norm(vector)
+    # The shift keeps the lowest eigenvalue away from zero, where ARPACK can miss it.
+    shift = np.abs(matrix.diagonal()).max() + np.abs(matrix.data).max(initial=0) or 1.0
+    with progress("Finding the ground state", 0, "steps") as bar:
+
+        def apply(vector: np.ndarray) -> np.ndarray:
+            bar.update()
+            return matrix @ vector - shift * vector
+
+        operator = scipy.sparse.linalg.LinearOperator(matrix.shape, apply, dtype=matrix.dtype)
+        values, vectors = scipy.sparse.linalg.eigsh(operator, 1, which="SA", v0=start, tol=1e-14)
+    return values[0] + shift, vectors[:, 0]
+
+
+@kernel
+def _rows(
+    states: np.ndarray,
+    places: np.ndarray,
+    flips: np.ndarray,
+    starts: np.ndarray,
+    strings: np.ndarray,
+    values: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    data = np.zeros(len(states) * len(flips) + 1, values.dtype)
+    columns = np.empty(len(data), np.int32)
+    ends = np.zeros(len(states) + 1, np.int32)
+    count = 0
+    for row, state in enumerate(states):
+        for group, flip in enumerate(flips):
+            if places[state ^ flip] >= 0:
+                for k in range(starts[group], starts[group + 1]):
+                    data[count] += values[k] * (1 - 2 * (popcount(state & strings[k]) & 1))
+                columns[count] = places[state ^ flip]
+                count += data[count] != 0
+        ends[row + 1] = count
+    return data[:count].copy(), columns[:count].copy(), ends

@@ -1,0 +1,159 @@
+"""A Hermitian operator as a real sum of Majorana monomials."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jm_cirq.common.errors import InputError, require_count
+from jm_cirq.fermions import monomials
+
+MAX_MODES = 2048
+# Both are relative to the largest coefficient.
+ROUNDING = 1e-13
+HERMITIAN_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Hamiltonian:
+    """H = constant + Σ_A coefficients[A]·γ_A, with γ_A = i^(|A|/2) ∏ γ_a in increasing order.
+
+    Attributes:
+        modes: The number of fermionic modes. Spin orbitals are interleaved, up first.
+        terms: One monomial a row: increasing Majorana indices, padded with −1.
+        coefficients: One real number a term.
+        constant: The multiple of the identity.
+        electrons: The particle number of interest, if known.
+        spin: n_α − n_β, if known.
+        notes: What a user should know about how the operator was read.
+    """
+
+    modes: int
+    terms: np.ndarray
+    coefficients: np.ndarray
+    constant: float = 0.0
+    electrons: int | None = None
+    spin: int | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_modes(self.modes)
+        terms = self.terms
+        if terms.ndim != 2 or terms.dtype.kind != "i" or terms.shape[1] % 2:
+            raise InputError("terms must be a table of whole numbers with an even width")
+        if self.coefficients.shape != (len(terms),) or self.coefficients.dtype.kind != "f":
+            raise InputError("a Hamiltonian needs one real coefficient for each term")
+        if not (np.isfinite(self.coefficients).all() and np.isfinite(self.constant)):
+            raise InputError("the Hamiltonian has a coefficient that is not finite")
+        if terms.max(initial=0) >= 2 * self.modes:
+            raise InputError(f"Majorana {terms.max()} lies outside the {self.modes} modes")
+        degrees = monomials.degrees(terms)
+        if (degrees % 2).any():
+            odd = monomials.as_tuple(terms[np.argmax(degrees % 2)])
+            raise InputError(
+                f"the term on Majoranas {odd} has odd degree: it changes the fermion parity, "
+                "and no scheme covers it"
+            )
+        if not degrees.all() or not np.array_equal(monomials.ordered(terms)[0], terms):
+            raise InputError("each term must list one or more Majoranas in increasing order")
+        require_sector(self.modes, self.electrons, self.spin)
+
+    @classmethod
+    def from_terms(
+        cls, terms: Mapping[Sequence[int], float], *, modes: int | None = None
+    ) -> "Hamiltonian":
+        """Builds Σ h_A γ_A from {Majorana indices: h_A}. The empty tuple is the constant."""
+        if any(index < 0 for term in terms for index in term):
+            raise InputError("Majorana indices start at 0")
+        table = monomials.as_table(terms)
+        phases = monomials.POWERS_OF_I[monomials.degrees(table) // 2 % 4]
+        return cls.from_products(table, np.array(list(terms.values())) * phases, modes=modes)
+
+    @classmethod
+    def from_products(
+        cls, products: np.ndarray, values: np.ndarray, *, modes: int | None = None
+    ) -> "Hamiltonian":
+        """Builds Σ value·γ_a γ_b … from plain products of Majoranas, in any order."""
+        if not np.isfinite(values).all():
+            raise InputError("the Hamiltonian has a coefficient that is not finite")
+        if modes is None:
+            modes = int(products.max(initial=0)) // 2 + 1
+        terms, signs = monomials.ordered(products)
+        terms, values = monomials.summed(terms, values * signs)
+        degrees = monomials.degrees(terms)
+        values = values * monomials.POWERS_OF_I[-(degrees // 2) % 4]
+        scale = np.abs(values[degrees > 0]).max(initial=0) or np.abs(values).max(initial=0)
+        skew = np.abs(values.imag) * (degrees % 2 == 0)
+        if skew.max(initial=0) > HERMITIAN_TOLERANCE * scale:
+            worst = int(np.argmax(skew))
+            raise InputError(
+                "the Hamiltonian is not Hermitian: the term on Majoranas "
+                f"{monomials.as_tuple(terms[worst])} has the coefficient {values[worst]:.6g}"
+            )
+        real = np.where(degrees % 2, np.abs(values), values.real)
+        keep = (np.abs(real) > ROUNDING * scale) & (degrees > 0)
+        dust = np.abs(real[~keep & (degrees > 0)])
+        # Below this size a value is what floating-point sums leave of an exact cancellation.
+        dust = dust[dust > 1e-15 * scale]
+        notes = (
+            f"{len(dust)} terms below {ROUNDING:g} of the largest were taken as rounding errors; "
+            f"together they move no energy by more than {dust.sum():.1e}",
+        )
+        width = max(4, (int(degrees[keep].max(initial=0)) + 1) // 2 * 2)
+        table = np.ascontiguousarray(monomials.widened(terms[keep], width)[:, :width])
+        constant = float(real[degrees == 0].sum())
+        return cls(modes, table, real[keep], constant, notes=notes if len(dust) else ())
+
+    def in_sector(self, electrons: int | None, spin: int | None) -> "Hamiltonian":
+        """Overrides what is given. A stored spin that the new electron count rules out lapses."""
+        if electrons is None:
+            electrons = self.electrons
+        if spin is None and electrons is not None and self.spin is not None:
+            fits = _sector_exists(self.modes, electrons, self.spin)
+            spin = self.spin if fits else electrons % 2
+        return dataclasses.replace(self, electrons=electrons, spin=spin)
+
+    def with_modes(self, modes: int | None) -> "Hamiltonian":
+        """The same operator, on more modes than it acts on."""
+        return self if modes is None else dataclasses.replace(self, modes=modes)
+
+    def noting(self, *notes: str) -> "Hamiltonian":
+        return dataclasses.replace(self, notes=self.notes + notes)
+
+    def to_data(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Hamiltonian":
+        data = data | {"notes": tuple(data["notes"])}
+        return cls(**data)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Hamiltonian: {self.modes} modes, {len(self.terms)} terms, "
+            f"electrons={self.electrons}, spin={self.spin}>"
+        )
+
+
+def require_modes(modes: int) -> None:
+    require_count("the number of modes", modes)
+    if modes > MAX_MODES:
+        raise InputError(f"{modes} modes are more than the limit of {MAX_MODES}")
+
+
+def require_sector(modes: int, electrons: int | None, spin: int | None) -> None:
+    if electrons is not None:
+        require_count("the number of electrons", electrons, 0)
+        if electrons > modes:
+            raise InputError(f"{electrons} electrons do not fit in {modes} modes")
+    counts = range(modes + 1) if electrons is None else [electrons]
+    if spin is not None and not any(_sector_exists(modes, count, spin) for count in counts):
+        subject = "" if electrons is None else f"for {electrons} electrons "
+        raise InputError(f"spin {spin} (n_α − n_β) is impossible {subject}in {modes} modes")
+
+
+def _sector_exists(modes: int, electrons: int, spin: int) -> bool:
+    up, odd = divmod(electrons + spin, 2)
+    return not odd and 0 <= up <= (modes + 1) // 2 and 0 <= electrons - up <= modes // 2

@@ -1,0 +1,104 @@
+"""Electronic-structure integrals, kept sparse."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jm_cirq.common.errors import InputError, require_memory
+from jm_cirq.fermions.conversions import constant_group, from_ladders, two_body_group
+from jm_cirq.fermions.hamiltonian import Hamiltonian
+
+UP, DOWN = 0, 1
+SAME_ORBITALS = ((UP, UP), (UP, DOWN), (DOWN, UP), (DOWN, DOWN))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Integrals h[p,q] or (pq|rs) that hold for each of `spins`, a spin for each electron.
+
+    Each row stands for all its `images`: index orders, with whether the value is conjugated.
+    """
+
+    indices: np.ndarray
+    values: np.ndarray
+    spins: tuple[tuple[int, ...], ...]
+    images: tuple[tuple[tuple[int, ...], bool], ...]
+
+    def expanded(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every integral over spin orbitals. A row that is its own image adds up to itself."""
+        size = 100.0 * len(self.values) * len(self.images) * len(self.spins)
+        require_memory("this Hamiltonian", size, "Choose a smaller active space.")
+        images = [self.indices[:, order] for order, _ in self.images]
+        share = self.values / sum((image == self.indices).all(axis=1) for image in images)
+        values = np.concatenate([share.conj() if flag else share for _, flag in self.images])
+        spatial = np.vstack(images).astype(np.int32)
+        indices = [2 * spatial + np.repeat(spins, 2).astype(np.int32) for spins in self.spins]
+        return np.vstack(indices), np.tile(values, len(self.spins))
+
+
+@dataclass(frozen=True, eq=False)
+class Integrals:
+    """H = core + Σ h[p,q] a†_p a_q + ½ Σ (pq|rs) a†_p a†_r a_s a_q, in chemists' notation."""
+
+    orbitals: int
+    core: float
+    blocks: tuple[Block, ...]
+    electrons: int | None = None
+    spin: int | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def modes(self) -> int:
+        return 2 * self.orbitals
+
+    @classmethod
+    def from_dense(
+        cls,
+        core: float,
+        one: np.ndarray,
+        two: np.ndarray,
+        electrons: int,
+        spin: int,
+        notes: tuple[str, ...] = (),
+    ) -> "Integrals":
+        blocks = (
+            Block(np.argwhere(one), one[one != 0], ((UP,), (DOWN,)), (((0, 1), False),)),
+            Block(np.argwhere(two), two[two != 0], SAME_ORBITALS, (((0, 1, 2, 3), False),)),
+        )
+        return cls(len(one), float(core), blocks, int(electrons), int(spin), notes)
+
+    @classmethod
+    def from_openfermion(
+        cls, core: float, one: np.ndarray, two: np.ndarray, electrons: int, multiplicity: int
+    ) -> "Integrals":
+        """From spatial integrals in OpenFermion's order, two[p,q,r,s] = (ps|qr)."""
+        return cls.from_dense(core, one, two.transpose(0, 3, 1, 2), electrons, multiplicity - 1)
+
+    @classmethod
+    def from_molecular_data(cls, molecule: Any) -> "Integrals":
+        one, two, core = (
+            molecule.one_body_integrals,
+            molecule.two_body_integrals,
+            molecule.nuclear_repulsion,
+        )
+        if np.ndim(one) != 2 or np.ndim(two) != 4 or core is None:
+            raise InputError("the MolecularData holds no integrals: run a Hartree-Fock calculation")
+        return cls.from_openfermion(core, one, two, molecule.n_electrons, molecule.multiplicity)
+
+    def hamiltonian(self) -> Hamiltonian:
+        groups = [constant_group(self.core)]
+        for block in self.blocks:
+            indices, values = block.expanded()
+            if indices.shape[1] == 2:
+                groups.append(((1, 0), indices, values))
+            else:
+                groups.append(two_body_group(indices[:, [0, 2, 3, 1]], values / 2))
+        hamiltonian = from_ladders(groups, self.modes)
+        return hamiltonian.in_sector(self.electrons, self.spin).noting(*self.notes)
+
+
+def is_molecular_data(value: Any) -> bool:
+    from openfermion import MolecularData
+
+    return isinstance(value, MolecularData)

@@ -1,0 +1,1 @@
+"""File readers, and the built-in molecules and models."""

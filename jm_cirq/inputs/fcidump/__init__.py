@@ -1,0 +1,1 @@
+"""FCIDUMP files: the namelist header, the rows of numbers, and what the rows stand for."""

@@ -1,0 +1,130 @@
+"""Molecular geometries in the XYZ format."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import PathLike
+from jm_cirq.inputs.text import error_at, parse_real
+
+MAX_ATOMS = 10_000
+ATOM = re.compile(
+    r"\s*([A-Za-z]{1,3}[_-]?[0-9]*|[0-9]{1,3}(?:\.0*)?)(?:[\s,;]+[-+]?[0-9]*[.,]?[0-9][^\s,;]*){3}"
+)
+_BOHR = re.compile(
+    r"\bbohrs?\b|\b(?:units?|coord\w*)\W+(?:in\W+)?(?:a\.?u\b|atomic)", re.IGNORECASE
+)
+_ANGSTROM = re.compile(r"\b[aå]ngstr|Å", re.IGNORECASE)
+_CHARGE = re.compile(
+    r"\b(?:total_)?(?:charge|chrg)\s*[=:]?\s*([-+]?\d{1,4})(?:\.0*)?(?![\d.])", re.IGNORECASE
+)
+_MULTIPLICITY = re.compile(r"\b(?:spin_)?mult(?:iplicity)?\s*[=:]?\s*(\d{1,3})\b", re.IGNORECASE)
+
+Line = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """`unit`, `charge` and `spin` are what the comment line says, or None."""
+
+    path: PathLike
+    labels: list[str]
+    coordinates: np.ndarray
+    lines: list[int]
+    unit: str | None
+    charge: int | None
+    spin: int | None
+
+
+def looks_like_xyz(lines: list[str]) -> bool:
+    """Given the first lines that are neither blank nor comments."""
+    return bool(ATOM.match(lines[0][:500])) or (lines[0].strip().isdecimal() and len(lines) > 1)
+
+
+def parse_xyz(path: PathLike, text: str, frame: int | None, unit_given: bool) -> Geometry:
+    """Frames are counted from 0, and negative numbers count from the end."""
+    frames = _frames(path, list(enumerate(text.split("\n"), 1)))
+    if frame is None and len(frames) > 1:
+        raise InputError(
+            f"{path} holds {len(frames)} frames: choose one with --frame, from 0 to "
+            f"{len(frames) - 1}"
+        )
+    if not -len(frames) <= (frame or 0) < len(frames):
+        raise InputError(f"{path} has no frame {frame}: they run from 0 to {len(frames) - 1}")
+    (number, comment), rows = frames[frame or 0]
+    if re.search(r"\bLattice\s*=", comment) and not re.search(r'pbc\s*=\s*"F F F"', comment):
+        raise error_at(path, number, "the geometry is periodic, and only molecules are supported")
+    if re.search(r"\bProperties\s*=(?!\s*\"?(?:species:S|Z:I):1:pos:R:3)", comment):
+        raise error_at(path, number, "the columns must start with the species and the position")
+    unit = "bohr" if _BOHR.search(comment) else None
+    if unit and _ANGSTROM.search(comment) and not unit_given:
+        raise error_at(path, number, "the comment names both bohr and ångström: choose with --unit")
+    charge, multiplicity = (pattern.search(comment) for pattern in (_CHARGE, _MULTIPLICITY))
+    stated = [int(match[1]) if match else None for match in (charge, multiplicity)]
+    if re.fullmatch(r"\s*[-+]?\d\s+[1-9]\s*", comment):
+        stated = list(map(int, comment.split()))
+    atoms = [_atom(path, *row) for row in rows]
+    labels, coordinates = [label for label, _ in atoms], np.array([place for _, place in atoms])
+    spin = None if stated[1] is None else stated[1] - 1
+    return Geometry(
+        path, labels, coordinates, [number for number, _ in rows], unit, stated[0], spin
+    )
+
+
+def _frames(path: PathLike, lines: list[Line]) -> list[tuple[Line, list[Line]]]:
+    def content(start: int) -> int:
+        while start < len(lines) and not re.sub("[#!].*", "", lines[start][1]).strip():
+            start += 1
+        return start
+
+    frames, place = [], content(0)
+    if ATOM.match(lines[place][1][:500]):
+        rows = [line for line in lines[place:] if re.sub("[#!].*", "", line[1]).strip()]
+        if len(rows) > MAX_ATOMS:
+            raise error_at(path, rows[MAX_ATOMS][0], f"more than the limit of {MAX_ATOMS} atoms")
+        return [((lines[0][0], " ".join(text for _, text in lines[:place])), rows)]
+    while place < len(lines):
+        number, text = lines[place]
+        count = re.fullmatch(r"\s*([0-9]{1,18})\s*(?:[#!].*)?", text)
+        if count is None:
+            cause = (
+                "more atoms than the count says"
+                if ATOM.match(text[:500])
+                else "expected a count of atoms"
+            )
+            raise error_at(path, number, f"{cause}: {text.strip()[:60]!r}")
+        if not 1 <= int(count[1]) <= MAX_ATOMS:
+            raise error_at(path, number, f"{count[1]} atoms is outside the limits 1 to {MAX_ATOMS}")
+        comment, rows, place = lines[min(place + 1, len(lines) - 1)], [], content(place + 2)
+        while len(rows) < int(count[1]) and place < len(lines):
+            rows.append(lines[place])
+            place = content(place + 1)
+        if len(rows) < int(count[1]):
+            raise error_at(
+                path,
+                number,
+                f"{count[1]} atoms are announced, but {len(rows)} follow the comment line",
+            )
+        frames.append((comment, rows))
+    return frames
+
+
+def _atom(path: PathLike, number: int, text: str) -> tuple[str, list[float]]:
+    text = re.sub("[#!].*", "", text).strip()
+    fields = text.split()
+    if len(fields) < 4 or all(field.endswith(",") for field in fields[:3]):
+        fields = [field.strip() for field in text.split(",")]
+        fields = fields if len(fields) == 4 else []
+    if len(fields) < 4:
+        raise error_at(
+            path, number, f"expected an element and three coordinates, but found {text[:60]!r}"
+        )
+    values = [parse_real(path, number, field) for field in fields[1:4]]
+    # GAMESS writes the nuclear charge between the name and the coordinates.
+    if len(fields) == 5 and values[0] >= 1 and re.fullmatch(r"\d+(\.0)?", fields[1]):
+        raise error_at(
+            path, number, "five columns are ambiguous: give only the element and x, y, z"
+        )
+    return fields[0], values

@@ -1,0 +1,1 @@
+"""Error mitigation: one module a technique, and how they combine."""

@@ -1,0 +1,198 @@
+"""A Pauli noise model with a few rates, which predicts every damping from those measured.
+
+The rates are: depolarising of two-qubit gates and of one-qubit gates, relaxation and dephasing
+while time passes, and readout. Each coupler's gate rate, and each qubit's waiting and readout,
+may differ from the chip's. The model is built from the circuits alone.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+import scipy.sparse
+
+from jm_cirq.common.work import progress, threaded
+from jm_cirq.devices.compiler import CircuitKey, Compiler
+from jm_cirq.estimation.estimator import Estimator
+from jm_cirq.estimation.record import READOUT
+from jm_cirq.fermions.encodings import Encoding
+from jm_cirq.noise.dampings import PropagatedDampings
+from jm_cirq.noise.frame import Event, Program, Site
+from jm_cirq.noise.transfer import Channel
+
+# How fast each Pauli decays under each kind of noise, and a typical rate to start from.
+PATTERNS = {
+    "gate2": np.array([0.0] + [1] * 15),
+    "gate1": np.array([0.0, 1, 1, 1]),
+    "relaxation": np.array([0.0, 0.5, 0.5, 1]),
+    "dephasing": np.array([0.0, 1, 1, 0]),
+    "readout": np.array([0.0, 0, 0, 1]),
+}
+TYPICAL = np.array([4e-3, 4e-4, 4e-4, 4e-4, 2e-2])
+LOCAL = {"gate2": "gate2", "relaxation": "waiting", "dephasing": "waiting", "readout": "readout"}
+# Local rates are expected within this share of the chip's. Beyond the work limit they are tied.
+LOCAL_SCATTER, LOCAL_WORK = 0.5, 2e11
+TWO_QUBIT_MOMENT = 1.5
+
+
+class RateModel:
+    """Dampings of the `wanted` terms of several circuits, as one vector, from rates."""
+
+    def __init__(
+        self,
+        compiler: Compiler,
+        circuits: Sequence[tuple[CircuitKey, Estimator, np.ndarray]],
+        checks: Sequence[Sequence[int]],
+    ) -> None:
+        self.checks, self.names = checks, {name: k for k, name in enumerate(PATTERNS)}
+        self.parts = []
+        for key, estimator, wanted in circuits:
+            program, entries = self._program(compiler, key)
+            encoding = Encoding(estimator.scheme.modes) if key[0] == READOUT else compiler.encoding
+            self.parts.append(
+                (PropagatedDampings(program, estimator, key[1], wanted, encoding), entries, wanted)
+            )
+        work = 2 ** len(checks) * len(self.names) * sum(part.work for part, _, _ in self.parts)
+        self.size = len(self.names) if work < LOCAL_WORK else len(PATTERNS)
+        self.designs = []
+        for part, entries, _ in self.parts:
+            sites, paulis, rates, values = np.array(entries).reshape(-1, 4).T
+            places = ((sites * part.eigenvalues.shape[1] + paulis).astype(int), rates.astype(int))
+            design = scipy.sparse.csr_array(
+                (values, places), (part.eigenvalues.size, len(self.names))
+            )
+            self.designs.append(design[:, : self.size])
+
+    def __call__(self, rates: np.ndarray) -> np.ndarray:
+        rates = np.pad(rates, (0, self.size - len(rates)))
+        return np.concatenate(
+            [
+                part(np.exp(-(design @ rates)).reshape(part.eigenvalues.shape), self.checks)[wanted]
+                for (part, _, wanted), design in zip(self.parts, self.designs)
+            ]
+        )
+
+    def linearised(self, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The dampings, and their derivatives by the first len(rates) rates."""
+        step, results = 1e-6, []
+        with progress("Fitting the noise", len(rates) + 1, "passes") as bar:
+            for result in threaded(self, [rates, *(rates + step * np.eye(len(rates)))]):
+                results.append(result)
+                bar.update()
+        return results[0], (np.array(results[1:]) - results[0]).T / step
+
+    def prior_widths(self, chip: np.ndarray) -> np.ndarray:
+        """The chip's rates are left almost free, and the local ones are held near zero."""
+        rates = dict(zip(PATTERNS, chip)) | {"waiting": (chip[2] + chip[3]) / 2}
+        local = [
+            LOCAL_SCATTER * rates[name.split()[0]] + 1e-6
+            for name in list(self.names)[len(chip) : self.size]
+        ]
+        return np.append(2 * chip + TYPICAL, local)
+
+    def _program(self, compiler: Compiler, key: CircuitKey) -> tuple[Program, list[Any]]:
+        """The circuit's sites, and rows (site, Pauli, rate, weight) that give their decay."""
+        native, events = compiler.native(key), list[Event]()
+        waited = np.ones(native.size)
+
+        def add(name: str, qubits: tuple[int, ...], amount: float = 1) -> None:
+            events.append(Channel(qubits, np.diag(amount * PATTERNS[name]), name))
+
+        def wait(qubit: int) -> None:
+            add("relaxation", (qubit,), waited[qubit])
+            add("dephasing", (qubit,), waited[qubit])
+            waited[qubit] = 0
+
+        for layer in native.layers:
+            for gate in layer:
+                for qubit in gate.qubits if gate.run else ():
+                    wait(qubit)
+                events.append(gate)
+                if gate.run:
+                    add(f"gate{len(gate.qubits)}", gate.qubits)
+            waited += max([0, *((1, TWO_QUBIT_MOMENT)[len(g.qubits) - 1] for g in layer if g.run)])
+        for qubit in range(native.size):
+            wait(qubit)
+            add("readout", (qubit,))
+        program = Program.of(events, native.size, native.gate)
+        merged: dict[Any, list[Site]] = defaultdict(list)
+        for site in program.sites:
+            merged[site.position, site.axes].append(site)
+        entries = []
+        for place, group in enumerate(merged.values()):
+            for site in group:
+                name = site.channel.source
+                local = [f"{LOCAL[name]} {sorted(site.channel.qubits)}"] if name in LOCAL else []
+                for rate in (
+                    self.names.setdefault(label, len(self.names)) for label in [name, *local]
+                ):
+                    entries += [
+                        (place, p, rate, w) for p, w in enumerate(site.eigenvalues) if w > 1e-12
+                    ]
+        sites = [group[0] for group in merged.values()]
+        return Program(program.axes, program.angles, sites, program.measured, False), entries
+
+
+def fitted_dampings(
+    model: RateModel, probes: np.ndarray, measured: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Replicates of all the model's dampings, fitted to those `measured` at the places `probes`.
+
+    Also the relative scatter of the measurements about the fit, beyond their errors. That misfit,
+    and whatever the data leave undetermined, are added to the replicates as random deviations.
+    """
+    chip = TYPICAL
+    for _ in range(2):
+        chip = _fit_chip(model, chip, probes, measured[0], errors)
+    rates, widths = np.pad(chip, (0, model.size - len(chip))), model.prior_widths(chip)
+    centre = rates
+    dampings, slopes = model.linearised(rates)
+    misfit = 1e-3
+    for _ in range(3):
+        weights = 1 / (errors**2 + (misfit * dampings[probes]) ** 2)
+        inverse = np.linalg.inv(slopes[probes].T * weights @ slopes[probes] + np.diag(widths**-2))
+        gain = inverse @ (slopes[probes].T * weights)
+        rates = (
+            rates
+            + gain @ (measured[0] - dampings[probes])
+            - inverse @ ((rates - centre) / widths**2)
+        )
+        dampings = model(rates)
+        freedom = len(probes) - np.trace(gain @ slopes[probes])
+        misfit = _excess_scatter(measured[0] - dampings[probes], errors, dampings[probes], freedom)
+    rng, count = np.random.default_rng(0), len(measured) - 1
+    doubt = rng.normal(size=(count, model.size)) / widths @ inverse
+    shifts = ((measured[1:] - measured[0]) @ gain.T + doubt / count**0.5) @ slopes.T
+    shifts += rng.normal(size=shifts.shape) * misfit * dampings / count**0.5
+    return np.vstack([dampings, dampings + shifts]), misfit
+
+
+def _fit_chip(
+    model: RateModel,
+    rates: np.ndarray,
+    probes: np.ndarray,
+    measured: np.ndarray,
+    errors: np.ndarray,
+) -> np.ndarray:
+    """Dampings are close to exponential in the rates, so one linearisation reaches far."""
+    dampings, slopes = (part[probes] for part in model.linearised(rates))
+    logarithmic = slopes / np.maximum(dampings, 1e-6)[:, None]
+
+    def residuals(trial: np.ndarray) -> np.ndarray:
+        predicted = dampings * np.exp(np.minimum(logarithmic @ (trial - rates), 20))
+        return np.append((predicted - measured) / np.hypot(errors, 0.01), 0.1 * trial / TYPICAL)
+
+    return scipy.optimize.least_squares(residuals, rates, bounds=(0, 1), x_scale=TYPICAL).x
+
+
+def _excess_scatter(
+    residuals: np.ndarray, errors: np.ndarray, sizes: np.ndarray, freedom: float
+) -> float:
+    def excess(scatter: float) -> float:
+        return float((residuals**2 / (errors**2 + (scatter * sizes) ** 2)).sum() - max(freedom, 1))
+
+    if excess(0) <= 0:
+        return 0.0
+    return 1.0 if excess(1) >= 0 else scipy.optimize.brentq(excess, 0, 1)

@@ -1,0 +1,98 @@
+"""Rescaling by known particle number and spin, as in symmetry-adjusted classical shadows."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.estimation.record import Record
+from jm_cirq.mitigation.readings import Readings, spread
+from jm_cirq.mitigation.technique import Technique
+
+# A damping of pairs that is less certain than this is taken as the root of that of quadruples.
+USEFUL_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class Symmetry(Technique):
+    """One factor for each setting and degree, which restores the known values of N̂_σ and N̂_σ·N̂_τ.
+
+    It runs last, on values that other stages have corrected, so it removes only what they left.
+    Tailored settings hardly see some diagonal terms. They are scaled to agree with the identity
+    setting on those that they do see.
+    """
+
+    name = "symmetry"
+
+    def require(self, record: Record) -> None:
+        if record.info.get("sector", {}).get("electrons") is None:
+            raise InputError(
+                "symmetry needs a state with a known number of electrons: "
+                "give the state's true number with --electrons"
+            )
+
+    def apply(self, readings: Readings) -> None:
+        scheme, diagonal = readings.record.scheme, readings.diagonal
+        anchor = next((k for k in readings.settings if not scheme.settings[k].gates), None)
+        parts = (diagonal[: scheme.modes], diagonal[scheme.modes :])
+        constraints = _constraints(readings.record)
+        for setting in sorted(readings.settings, key=lambda k: k != anchor):
+            values, seen = readings.corrected(setting), readings.estimator.visibilities[setting]
+            if anchor in (None, setting):
+                ratios = [
+                    _from_sums(values[:, p], seen[p], *known)
+                    for p, known in zip(parts, constraints)
+                ]
+            else:
+                truth = readings.corrected(anchor)
+                ratios = [
+                    _ratio(values[:, p] * seen[p] ** 0.5, truth[:, p] * seen[p] ** 0.5)
+                    for p in parts
+                ]
+            pairs, quadruples = ratios
+            if not spread(pairs) < max(USEFUL_ERROR, spread(quadruples)) or not pairs[0]:
+                pairs = np.sqrt(np.maximum(quadruples, 0))
+            if not quadruples[0]:
+                quadruples = pairs**2
+            powers = np.maximum(quadruples, 0)[:, None] ** (readings.degrees / 4)
+            factors = np.where(readings.degrees == 2, pairs[:, None], powers)
+            readings.dampings[setting] = readings.dampings[setting] * factors
+
+
+def _constraints(record: Record) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For Σ q_i and for Σ q_i·q_j: sums over groups of modes, and their known values."""
+    sector, modes, positions = record.info["sector"], record.scheme.modes, record.encoding.positions
+    electrons, spin = sector["electrons"], sector["spin"]
+    groups = [(positions, electrons), (np.arange(len(positions), modes), 0)]
+    if spin is not None:
+        groups[:1] = [
+            (positions[0::2], (electrons + spin) // 2),
+            (positions[1::2], (electrons - spin) // 2),
+        ]
+    members = np.array([np.isin(np.arange(modes), group) for group, _ in groups])
+    totals = np.array([2.0 * count - len(group) for group, count in groups])
+    i, j = np.triu_indices(modes, 1)
+    rows, known = [], []
+    for g, h in itertools.combinations_with_replacement(range(len(groups)), 2):
+        rows.append(members[g, i] & members[h, j] | members[h, i] & members[g, j])
+        known.append((totals[g] ** 2 - members[g].sum()) / 2 if g == h else totals[g] * totals[h])
+    return [(members, totals), (np.array(rows), np.array(known))]
+
+
+def _from_sums(
+    values: np.ndarray, seen: np.ndarray, sums: np.ndarray, known: np.ndarray
+) -> np.ndarray:
+    """The ratio of measured to known sums, each weighted by its precision."""
+    usable = sums.any(axis=1) & ~(sums & (seen == 0)).any(axis=1)
+    scales = (sums[usable] @ (1 / np.maximum(seen, 1e-300))) ** -0.5
+    return _ratio(values @ sums[usable].T * scales, (known[usable] * scales)[None])
+
+
+def _ratio(measured: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The least-squares factor from known to measured values, or 0 if they hold no signal."""
+    noise = spread(known) ** 2
+    signal = (known**2 - noise).sum(axis=1)
+    if signal[0] <= 10 * noise.sum() + 1e-12:
+        return np.zeros(len(measured))
+    return (measured * known).sum(axis=1) / signal

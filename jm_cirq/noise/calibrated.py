@@ -1,0 +1,84 @@
+"""A device's published calibration as a noise model, and the choice between models."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import cirq_google
+from cirq.devices.noise_utils import PHYSICAL_GATE_TAG, OpIdentifier
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.devices.device import CALIBRATED, Device
+from jm_cirq.noise.models import Noise, virtual_moments
+
+
+class CalibratedNoise(cirq.NoiseModel):
+    """The channels of cirq-google's model, but a gate without data is an error, not noiseless.
+
+    It also finds each gate's channels by lookup, where the original scans them all.
+    """
+
+    def __init__(self, properties: cirq_google.GoogleNoiseProperties) -> None:
+        self.properties, self.parts = properties, properties.build_noise_models()
+        self._thermal: dict[Any, list[cirq.Operation]] = {}
+
+    def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+        keys = []
+        for operation in moment:
+            measured = cirq.is_measurement(operation)
+            for qubits in [(q,) for q in operation.qubits] if measured else [operation.qubits]:
+                keys.append(OpIdentifier(type(operation.gate), *qubits))  # type: ignore[arg-type]
+                if keys[-1] not in self.properties.gate_pauli_errors:
+                    name = type(operation.gate).__name__
+                    raise InputError(
+                        f"the calibration has no data for {name} on {', '.join(map(str, qubits))}, "
+                        "which would leave it noiseless: use the device's calibrated "
+                        "gate and qubits"
+                    )
+        before: list[cirq.Operation] = []
+        after: list[cirq.Operation] = []
+        for part in self.parts:
+            if isinstance(part, cirq.devices.InsertionNoiseModel):
+                (before if part.prepend else after).extend(
+                    part.ops_added[k] for k in keys if k in part.ops_added
+                )
+            elif not cirq.is_measurement(moment):
+                after += self._waiting(part, moment, tuple(system_qubits))
+        return [*virtual_moments(before), moment, *virtual_moments(after)]
+
+    def _waiting(
+        self, model: cirq.NoiseModel, moment: cirq.Moment, qubits: tuple[cirq.Qid, ...]
+    ) -> list[cirq.Operation]:
+        key = (frozenset(type(operation.gate) for operation in moment), qubits)
+        if key not in self._thermal:
+            physical = cirq.Moment(operation.with_tags(PHYSICAL_GATE_TAG) for operation in moment)
+            noisy = cirq.flatten_to_ops(model.noisy_moment(physical, qubits))
+            self._thermal[key] = [op for op in noisy if PHYSICAL_GATE_TAG not in op.tags]
+        return self._thermal[key]
+
+
+def load_noise(given: Any, device: Device | None) -> cirq.NoiseModel:
+    """From "device", "key=value,…", a mapping of `Noise` fields, or what Cirq takes as noise."""
+    if isinstance(given, str) and given.strip() == "device":
+        if device is None or device.calibration is None:
+            raise InputError(
+                f"device noise needs a device with published calibration: {', '.join(CALIBRATED)}"
+            )
+        given = device.calibration
+    if isinstance(given, cirq_google.NoiseModelFromGoogleNoiseProperties):
+        given = given._noise_properties
+    if isinstance(given, cirq_google.GoogleNoiseProperties):
+        return CalibratedNoise(given)
+    if isinstance(given, str):
+        return Noise.parse(given)
+    if isinstance(given, dict):
+        for key in sorted(set(given) - set(Noise.__dataclass_fields__))[:1]:
+            raise InputError(
+                f"unknown noise key {key!r}: choose from {', '.join(Noise.__dataclass_fields__)}"
+            )
+        return Noise(**given)
+    if isinstance(given, cirq.Gate) and given.num_qubits() == 1:
+        return cirq.NoiseModel.from_noise_model_like(given)
+    if not isinstance(given, cirq.NoiseModel):
+        raise InputError(f"cannot make a noise model from a {type(given).__name__}")
+    return given

@@ -1,0 +1,172 @@
+"""A native circuit with the channels that a noise model puts around each of its moments."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import cirq
+import numpy as np
+import scipy.linalg
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.devices.cliffords import PAULIS
+from jm_cirq.devices.compiler import CircuitKey, Compiler, circuit_name
+from jm_cirq.devices.native import NativeGate
+from jm_cirq.noise.frame import Event, Program
+from jm_cirq.noise.models import require_trace_preserving
+from jm_cirq.noise.transfer import Channel, embedded, is_pauli, kraus_operators, transfer_matrix
+
+MAX_CHANNEL_QUBITS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyCompiler:
+    """`scale` raises every channel to that power: 2 applies it twice, and 0 not at all."""
+
+    compiler: Compiler
+    model: cirq.NoiseModel
+    scale: float = 1.0
+    _programs: dict[CircuitKey, Program] = field(default_factory=dict, repr=False, init=False)
+
+    def program(self, key: CircuitKey) -> Program:
+        name = circuit_name(key)
+        if name not in self._programs:
+            self._programs[name] = Program.of(
+                self.events(name), self.compiler.layout.size, self.compiler.gate
+            )
+        return self._programs[name]
+
+    def events(self, key: CircuitKey) -> list[Event]:
+        """The gates and channels after the mask, in time order."""
+        circuit = self.compiler.circuit(key, native=True)
+        layers = circuit_layers(self.compiler, key)
+        around = self._around(circuit)
+        events: list[Event] = []
+        for index, layer in enumerate(layers):
+            running = [gate for gate in layer if gate.run]
+            before, after = next(around) if running else ([], [])
+            if index == 0 and not all(is_pauli(channel.matrix) for channel in before):
+                raise InputError(
+                    "the noise model acts before the mask, which changes the state unless it is "
+                    "Pauli noise: put that noise in the preparation, or use a Cirq sampler"
+                )
+            events += [
+                *_grouped(before, running, "idle"),
+                *layer,
+                *_grouped(after, running, "idle"),
+            ]
+        return events + _grouped(next(around)[0], [], "readout")
+
+    def channels(self, circuit: cirq.Circuit) -> list[Channel]:
+        """Any unitary native circuit, such as a preparation, with its noise."""
+        index = {qubit: k for k, qubit in enumerate(self.compiler.qubits)}
+        channels = []
+        for moment, (before, after) in zip(circuit, self._around(circuit)):
+            gates = [
+                Channel(tuple(index[q] for q in op.qubits), transfer_matrix([cirq.unitary(op)]))  # type: ignore[index]
+                for op in moment
+            ]
+            channels += before + gates + after
+        return channels
+
+    def with_noise(self, circuit: cirq.Circuit) -> cirq.Circuit:
+        """For Cirq and qsim: the full model, untwirled."""
+        qubits = self.compiler.qubits
+        if self.scale == 1:
+            return cirq.Circuit(self.model.noisy_moments(circuit, sorted(qubits)))
+        noisy = cirq.Circuit()
+        for moment, channels in zip(circuit, self._around(circuit)):
+            before, after = (
+                cirq.Circuit(
+                    cirq.KrausChannel(kraus_operators(c.matrix)).on(*(qubits[q] for q in c.qubits))
+                    for c in side
+                )
+                for side in channels
+            )
+            noisy += before + cirq.Circuit(moment) + after
+        return noisy
+
+    def _around(self, circuit: cirq.Circuit) -> Iterator[tuple[list[Channel], list[Channel]]]:
+        qubits = self.compiler.qubits
+        index: dict[cirq.Qid, int] = {qubit: k for k, qubit in enumerate(qubits)}
+        known: dict[int, tuple[Any, np.ndarray]] = {}
+        for moment, noisy in zip(circuit, _noisy_moments(self.model, circuit, sorted(qubits))):
+            waiting = {qubit: operation for operation in moment for qubit in operation.qubits}
+            done: set[cirq.Qid] = set()
+            sides: tuple[list[Channel], list[Channel]] = ([], [])
+            for tagged in cirq.flatten_to_ops(noisy):
+                operation = tagged.untagged
+                if not operation.qubits:
+                    continue
+                if (
+                    operation == waiting.get(operation.qubits[0])
+                    and operation.qubits[0] not in done
+                ):
+                    done.update(operation.qubits)
+                    continue
+                if id(operation.gate) not in known or operation.gate is None:
+                    known[id(operation.gate)] = operation.gate, self._matrix(operation, index)
+                busy = [qubit in done for qubit in operation.qubits if qubit in waiting]
+                channel = Channel(
+                    tuple(index[q] for q in operation.qubits), known[id(operation.gate)][1]
+                )
+                sides[any(busy) if busy else bool(done)].append(channel)
+            if len(done) != len(waiting):
+                raise InputError(
+                    "the noise model replaces gates, where it should add channels around them: "
+                    "use it through a Cirq sampler"
+                )
+            yield sides
+
+    def _matrix(self, operation: cirq.Operation, index: dict[cirq.Qid, int]) -> np.ndarray:
+        if len(operation.qubits) > MAX_CHANNEL_QUBITS or not set(operation.qubits) <= set(index):
+            raise InputError(
+                f"a channel may act on up to {MAX_CHANNEL_QUBITS} of the circuit's "
+                f"qubits: {operation}"
+            )
+        kraus = None if cirq.is_parameterized(operation) else cirq.kraus(operation, None)
+        if kraus is None:
+            raise InputError(f"the noise model adds {operation}, which is not a fixed channel")
+        require_trace_preserving(f"the channel {type(operation.gate).__name__}", kraus)
+        matrix = transfer_matrix(kraus)
+        if self.scale == 1:
+            return matrix
+        matrix = scipy.linalg.fractional_matrix_power(matrix, self.scale)
+        if not np.allclose(transfer_matrix(kraus_operators(matrix.real)), matrix, atol=1e-7):
+            raise InputError(
+                f"the channel {operation.gate} has no power {self.scale}, so cannot be scaled"
+            )
+        return matrix.real
+
+
+def circuit_layers(compiler: Compiler, key: CircuitKey) -> list[Sequence[NativeGate]]:
+    """The native layers, after one of identities that stands for the mask."""
+    mask = [NativeGate((q,), PAULIS[0], "mask", ()) for q in range(compiler.scheme.modes)]
+    return [mask, *compiler.native(key).layers]
+
+
+def _noisy_moments(
+    model: cirq.NoiseModel, circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]
+) -> Sequence[Any]:
+    """One tree of operations for each moment. Some of Cirq's own models regroup a whole circuit."""
+    trees = list(model.noisy_moments(circuit, qubits))
+    if len(trees) == len(circuit):
+        return trees
+    return [model.noisy_moments([moment], qubits) for moment in circuit]
+
+
+def _grouped(channels: list[Channel], gates: Sequence[NativeGate], elsewhere: str) -> list[Channel]:
+    """Composes the channels that follow one another on a gate's qubits, or on one idle qubit."""
+    owners = {qubit: gate for gate in gates for qubit in gate.qubits}
+    groups: list[Channel] = []
+    latest: dict[int, int] = {}
+    for qubits, matrix, _ in channels:
+        gate = owners.get(qubits[0])
+        span = gate.qubits if gate and set(qubits) <= set(gate.qubits) else qubits
+        matrix, place = embedded(matrix, qubits, span), latest.get(span[0], -1)
+        if all(latest.get(q) == place for q in span) and groups[place].qubits == span:
+            groups[place] = groups[place]._replace(matrix=matrix @ groups[place].matrix)
+        else:
+            latest.update(dict.fromkeys(span, len(groups)))
+            groups.append(Channel(span, matrix, gate.source if gate else elsewhere))
+    return groups

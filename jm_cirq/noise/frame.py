@@ -1,0 +1,136 @@
+"""A noisy circuit with its Clifford gates commuted to the end.
+
+What is left are Pauli rotations, each about a pair of Majoranas, and Pauli channels between them,
+all written on the qubits as they are just after the mask. With CZ as the native gate that is exact
+for Pauli noise. √iSWAP and SYC are not Clifford, so noise inside a block of them is moved to the
+block's edge, where only two-qubit depolarising is still a Pauli channel.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from jm_cirq.devices.cliffords import PAULIS, X, Z, pulled_back
+from jm_cirq.devices.lowering import CZ_MATRIX
+from jm_cirq.devices.native import NativeGate, Step
+from jm_cirq.noise.paulis import Pauli, multiply
+from jm_cirq.noise.transfer import Channel, embedded, is_classical, is_pauli, transfer_matrix
+
+Event = NativeGate | Channel
+
+
+@dataclass(frozen=True)
+class Site:
+    """A Pauli channel that acts after `position` rotations.
+
+    Attributes:
+        axes: X and Z of each qubit that it acts on.
+        eigenvalues: Its factor on each Pauli of those qubits.
+        channel: The channel in the native circuit, before any twirl.
+        classical: Whether it only confuses a qubit's outcome, which is then applied exactly.
+    """
+
+    position: int
+    axes: tuple[Pauli, ...]
+    eigenvalues: np.ndarray
+    channel: Channel
+    classical: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Rotations exp(−iθ/2·axis), noise sites, and the string that each qubit's Z measures."""
+
+    axes: list[Pauli]
+    angles: np.ndarray
+    sites: list[Site]
+    measured: list[Pauli]
+    twirled: bool
+
+    @classmethod
+    def of(cls, events: Sequence[Event], size: int, gate: str) -> "Program":
+        frame, offsets = _Frame(size), _Offsets(size)
+        last = {q: place for place, event in enumerate(events) for q in event.qubits}
+        sites, twirled = [], False
+        for place, event in enumerate(events):
+            if isinstance(event, NativeGate):
+                for step in event.steps:
+                    frame.apply(step)
+                if gate != "cz":
+                    offsets.advance(event)
+                continue
+            qubits, matrix = offsets.moved(event) if gate != "cz" else event[:2]
+            final = event.source == "readout" and last[event.qubits[0]] == place
+            classical = final and is_classical(event.matrix)
+            twirled = twirled or not (classical or is_pauli(matrix))
+            axes = tuple(frame.image(q, axis) for q in qubits for axis in (X, Z))
+            sites.append(Site(len(frame.axes), axes, np.diagonal(matrix), event, classical))
+        return cls(frame.axes, np.array(frame.angles), sites, frame.z, twirled)
+
+    @property
+    def size(self) -> int:
+        return len(self.measured)
+
+
+class _Frame:
+    """What X and Z on each qubit, at this point of the circuit, were just after the mask."""
+
+    def __init__(self, size: int) -> None:
+        self.x: list[Pauli] = [(1 << q, 0, 0) for q in range(size)]
+        self.z: list[Pauli] = [(0, 1 << q, 0) for q in range(size)]
+        self.axes: list[Pauli] = []
+        self.angles: list[float] = []
+
+    def image(self, qubit: int, axis: int, sign: int = 1) -> Pauli:
+        x, z = self.x[qubit], self.z[qubit]
+        bits_x, bits_z, phase = x if axis == X else z if axis == Z else multiply(x, z, 1)
+        return bits_x, bits_z, (phase + 1 - sign) % 4
+
+    def apply(self, step: Step) -> None:
+        qubits, local = step
+        if local is None:
+            a, b = qubits
+            self.x[a], self.x[b] = multiply(self.x[a], self.z[b]), multiply(self.z[a], self.x[b])
+            return
+        (qubit,) = qubits
+        for axis, angle in local.rotations:
+            x, z, phase = self.image(qubit, axis)
+            self.axes.append((x, z, 0))
+            self.angles.append(angle * (1 - phase))
+        images = [self.image(qubit, *pulled_back(local.clifford, axis)[::-1]) for axis in (X, Z)]
+        self.x[qubit], self.z[qubit] = images
+
+
+class _Offsets:
+    """The unitaries, on one qubit or two, that turn the state of the CZ circuit into the native."""
+
+    def __init__(self, size: int) -> None:
+        self.groups: list[tuple[tuple[int, ...], np.ndarray]] = [
+            ((q,), PAULIS[0]) for q in range(size)
+        ]
+
+    def _joined(self, qubits: Sequence[int]) -> tuple[tuple[int, ...], np.ndarray]:
+        groups = dict(self.groups[q] for q in qubits)
+        return tuple(q for group in groups for q in group), reduce(np.kron, groups.values())
+
+    def advance(self, gate: NativeGate) -> None:
+        span, offset = self._joined(gate.qubits)
+        offset = embedded(gate.matrix, gate.qubits, span, 2) @ offset
+        for qubits, local in gate.steps:
+            step = CZ_MATRIX if local is None else local.matrix()
+            offset = offset @ embedded(step, qubits, span, 2).conj().T
+        if len(span) == 2 and gate.steps:
+            # The block is complete, so the two circuits differ only by one-qubit gates again.
+            left, _, right = np.linalg.svd(offset.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4))
+            for qubit, factor in zip(span, (left[:, 0], right[0])):
+                self.groups[qubit] = (qubit,), 2**0.5 * factor.reshape(2, 2)
+        else:
+            for qubit in span:
+                self.groups[qubit] = span, offset
+
+    def moved(self, channel: Channel) -> tuple[tuple[int, ...], np.ndarray]:
+        span, offset = self._joined(channel.qubits)
+        turn = transfer_matrix([offset])
+        return span, turn.T @ embedded(channel.matrix, channel.qubits, span) @ turn

@@ -1,0 +1,183 @@
+"""A noise model with a few named rates."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any
+
+import cirq
+import numpy as np
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.devices.names import Element, as_element, element_name
+
+# One rate, or one for each qubit or coupler. The key "default" covers those not listed.
+Rate = float | Mapping[Any, float]
+ON_COUPLERS = ("depolarize2", "overrotation")
+CHANNELS = ("channel1", "channel2")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Noise(cirq.NoiseModel):
+    """Noise on a native circuit. It is a `cirq.NoiseModel`, so `circuit.with_noise` takes it.
+
+    Each rate is a number, or a mapping from qubits (or couplers) to numbers.
+
+    Attributes:
+        depolarize1: `cirq.depolarize` after each one-qubit gate, the mask's included.
+        depolarize2: `cirq.depolarize(p, n_qubits=2)` after each two-qubit gate.
+        readout: The chance that a measured bit is flipped.
+        readout01: That chance for a true 0 alone, in place of `readout`.
+        readout10: That chance for a true 1 alone.
+        damping: `cirq.amplitude_damp` on every qubit, busy or idle, after each moment.
+        dephasing: `cirq.phase_damp`, likewise.
+        overrotation: Each two-qubit gate G becomes G^(1 + overrotation).
+        channel1: Kraus operators, or a Cirq gate, applied after each one-qubit gate.
+        channel2: The same after each two-qubit gate.
+    """
+
+    depolarize1: Rate = 0.0
+    depolarize2: Rate = 0.0
+    readout: Rate = 0.0
+    readout01: Rate | None = None
+    readout10: Rate | None = None
+    damping: Rate = 0.0
+    dephasing: Rate = 0.0
+    overrotation: Rate = 0.0
+    channel1: Any = None
+    channel2: Any = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None:
+                check = _checked_channel if name in CHANNELS else _checked_rate
+                object.__setattr__(self, name, check(name, value))
+
+    @classmethod
+    def parse(cls, text: str) -> "Noise":
+        """From "key=value,…". A key such as readout@3_4 or depolarize2@3_4-3_5 is local."""
+        keys = [field.name for field in fields(cls) if field.name not in CHANNELS]
+        rates: dict[str, dict[Any, float]] = {}
+        for entry in filter(str.strip, text.split(",")):
+            target, equals, value = (part.strip() for part in entry.partition("="))
+            key, _, place = target.partition("@")
+            if key not in keys or not equals:
+                raise InputError(
+                    f"unknown noise {target!r}: give device, or key=value with keys from "
+                    f"{', '.join(keys)}"
+                )
+            if (place or "default") in rates.setdefault(key, {}):
+                raise InputError(f"the noise key {target} is given twice")
+            try:
+                rates[key][place or "default"] = float(value)
+            except ValueError:
+                raise InputError(f"the noise key {target} needs a number, not {value!r}") from None
+        return cls(**rates)
+
+    def require_within(self, elements: set[Element]) -> None:
+        """A rate for a qubit that does not exist is a mistake that would otherwise do nothing."""
+        for name, rate in vars(self).items():
+            for element in (
+                sorted(set(rate) - elements - {()})[:1] if isinstance(rate, dict) else ()
+            ):
+                raise InputError(
+                    f"{name} is given for {element_name(element)}, which does not exist here"
+                )
+
+    def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+        if self.is_virtual_moment(moment) or not moment.operations:
+            return moment
+        before, after = [], []
+        for operation in moment:
+            qubits = operation.qubits
+            if cirq.is_measurement(operation):
+                before += [gate.on(q) for q in qubits if (gate := self._readout(q))]
+                continue
+            if len(qubits) > 2:
+                raise InputError(f"the noise model has no data for {operation}: it is not native")
+            if len(qubits) == 2 and (excess := self._rate("overrotation", qubits)):
+                after.append(_channel("overrotation", excess, operation.gate).on(*qubits))
+            if channel := getattr(self, f"channel{len(qubits)}"):
+                after.append(channel.on(*qubits))
+            if chance := self._rate(f"depolarize{len(qubits)}", qubits):
+                after.append(_channel("depolarize", chance, len(qubits)).on(*qubits))
+        for name in ("damping", "dephasing") if not cirq.is_measurement(moment) else ():
+            after += [
+                _channel(name, p).on(q) for q in system_qubits if (p := self._rate(name, (q,)))
+            ]
+        return [*virtual_moments(before), moment, *virtual_moments(after)]
+
+    def _readout(self, qubit: cirq.Qid) -> cirq.Gate | None:
+        names = (
+            name if getattr(self, name) is not None else "readout"
+            for name in ("readout01", "readout10")
+        )
+        up, down = (self._rate(name, (qubit,)) for name in names)
+        return _channel("readout", up, down) if up or down else None
+
+    def _rate(self, name: str, qubits: Sequence[cirq.Qid]) -> float:
+        rates = getattr(self, name)
+        element = as_element(tuple(qubits)) if set(rates) != {()} else ()
+        if element not in rates and () not in rates:
+            raise InputError(
+                f"the noise model has no {name} rate for {element_name(element)}: list "
+                "it, or give a default"
+            )
+        return rates.get(element, rates.get(()))
+
+
+def virtual_moments(operations: list[cirq.Operation]) -> Sequence[cirq.Moment]:
+    tagged = [operation.with_tags(cirq.VirtualTag()) for operation in operations]
+    return cirq.Circuit(tagged).moments
+
+
+def require_trace_preserving(what: str, operators: Sequence[np.ndarray]) -> None:
+    total = sum(operator.conj().T @ operator for operator in operators)
+    deviation = np.abs(total - np.eye(len(operators[0]))).max()
+    if not deviation < 1e-7:
+        raise InputError(
+            f"{what} does not preserve the trace: Σ K†K is {deviation:.3g} off identity"
+        )
+
+
+def _checked_rate(name: str, given: Any) -> dict[Element, float]:
+    rates = {}
+    for place, rate in given.items() if isinstance(given, Mapping) else [("default", given)]:
+        element = () if place in ("default", ()) else as_element(place)
+        if element and len(element) != 1 + (name in ON_COUPLERS):
+            kind = "couplers" if name in ON_COUPLERS else "qubits"
+            raise InputError(f"{name} belongs to {kind}, not to {element_name(element)}")
+        lowest = -1 if name == "overrotation" else 0
+        if not isinstance(rate, numbers.Real) or not lowest <= float(rate) <= 1:
+            raise InputError(f"{name} must lie between {lowest} and 1, not {rate!r}")
+        rates[element] = float(rate)
+    return rates
+
+
+def _checked_channel(name: str, given: Any) -> cirq.Gate:
+    size = 2 ** int(name[-1])
+    try:
+        operators = np.array(cirq.kraus(given) if isinstance(given, cirq.Gate) else given, complex)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a Cirq channel or a list of Kraus matrices") from error
+    if operators.ndim != 3 or operators.shape[1:] != (size, size) or not len(operators):
+        raise InputError(f"{name} needs a list of {size}×{size} Kraus matrices")
+    require_trace_preserving(name, list(operators))
+    return given if isinstance(given, cirq.Gate) else cirq.KrausChannel(list(operators))
+
+
+@lru_cache(maxsize=4096)
+def _channel(name: str, rate: float, detail: Any = None) -> cirq.Gate:
+    if name == "depolarize":
+        return cirq.depolarize(rate, n_qubits=detail)
+    if name == "overrotation":
+        return detail**rate
+    if name != "readout":
+        return (cirq.amplitude_damp if name == "damping" else cirq.phase_damp)(rate)
+    if rate == detail:
+        return cirq.bit_flip(rate)
+    roots = np.sqrt([[1 - rate, detail], [rate, 1 - detail]])
+    return cirq.KrausChannel(
+        [roots * np.eye(2), roots * [[0, 1], [0, 0]], roots * [[0, 0], [1, 0]]]
+    )

@@ -1,0 +1,79 @@
+"""What noise does to each estimate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jm_cirq.common.tables import csv_text
+from jm_cirq.fermions import monomials
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorReport:
+    """The exact mean effect of noise, without mitigation.
+
+    Attributes:
+        terms: The Hamiltonian's terms, as a table of Majorana indices.
+        coefficients: h_A.
+        expectations: ⟨γ_A⟩ without noise.
+        dampings: λ_A, mixed over the settings with the estimator's shares.
+        biases: h_A·(λ_A − 1)·⟨γ_A⟩, plus the change from a noisy preparation.
+        exact_energy: The energy without noise.
+        engine: "density" or "propagation".
+        exact: False if the engine had to use the noise's Pauli twirl.
+        sources: The bias from each source alone. "interplay" is the rest, so they add up.
+        couplers: The bias from each coupler's two-qubit gates alone.
+        qubits: The bias from all other noise on each qubit alone.
+    """
+
+    terms: np.ndarray
+    coefficients: np.ndarray
+    expectations: np.ndarray
+    dampings: np.ndarray
+    biases: np.ndarray
+    exact_energy: float
+    engine: str
+    exact: bool
+    sources: dict[str, float]
+    couplers: dict[str, float]
+    qubits: dict[str, float]
+    notes: tuple[str, ...]
+
+    @property
+    def energy_bias(self) -> float:
+        return float(self.biases.sum())
+
+    def rows(self) -> list[dict[str, Any]]:
+        columns = (self.coefficients, self.expectations, self.dampings, self.biases)
+        return term_rows(
+            self.terms, dict(zip(("coefficient", "expectation", "damping", "bias"), columns))
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        names = (
+            "energy_bias",
+            "exact_energy",
+            "engine",
+            "exact",
+            "sources",
+            "couplers",
+            "qubits",
+            "notes",
+        )
+        return {name: getattr(self, name) for name in names} | {"terms": self.rows()}
+
+    def to_csv(self) -> str:
+        return rows_as_csv(self.rows())
+
+
+def term_rows(terms: np.ndarray, columns: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    return [
+        {"majoranas": list(monomials.as_tuple(term))} | dict(zip(columns, map(float, values)))
+        for term, *values in zip(terms, *columns.values())
+    ]
+
+
+def rows_as_csv(rows: list[dict[str, Any]]) -> str:
+    flat = [row | {"majoranas": " ".join(map(str, row["majoranas"]))} for row in rows]
+    return csv_text(list(flat[0]) if flat else ["majoranas"], [list(row.values()) for row in flat])

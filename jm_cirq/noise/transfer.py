@@ -1,0 +1,68 @@
+"""Channels as Pauli transfer matrices, T[P,Q] = Tr[P·Λ(Q)]/2ⁿ, over I, X, Y, Z on each qubit."""
+
+from collections.abc import Sequence
+from functools import cache, reduce
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from jm_cirq.devices.cliffords import PAULIS
+
+
+class Channel(NamedTuple):
+    """`source` is what the noise belongs to: readout, idle, mask, givens, gamma or decoding."""
+
+    qubits: tuple[int, ...]
+    matrix: np.ndarray
+    source: str = ""
+
+
+@cache
+def _pauli_basis(size: int) -> np.ndarray:
+    return np.array([reduce(np.kron, paulis).ravel() for paulis in product(PAULIS, repeat=size)])
+
+
+def transfer_matrix(kraus: Sequence[np.ndarray]) -> np.ndarray:
+    operators = np.asarray(kraus)
+    dimension = operators.shape[1]
+    basis = _pauli_basis(dimension.bit_length() - 1)
+    action = np.einsum("kab,kcd->acbd", operators, operators.conj()).reshape(dimension**2, -1)
+    return (basis.conj() @ action @ basis.T).real / dimension
+
+
+def kraus_operators(matrix: np.ndarray) -> list[np.ndarray]:
+    dimension = round(len(matrix) ** 0.5)
+    basis = _pauli_basis(dimension.bit_length() - 1)
+    action = (basis.T @ matrix @ basis.conj() / dimension).reshape((dimension,) * 4)
+    weights, vectors = np.linalg.eigh(action.transpose(0, 2, 1, 3).reshape(matrix.shape))
+    return [w**0.5 * v.reshape(dimension, -1) for w, v in zip(weights, vectors.T) if w > 1e-14]
+
+
+def embedded(
+    matrix: np.ndarray, qubits: Sequence[int], within: Sequence[int], base: int = 4
+) -> np.ndarray:
+    """The same map on more qubits, or in another order. Use `base` 2 for unitaries."""
+    if tuple(qubits) == tuple(within):
+        return matrix
+    order = [*qubits, *(q for q in within if q not in qubits)]
+    axes = [order.index(q) for q in within]
+    full = np.kron(matrix, np.eye(base ** (len(within) - len(qubits))))
+    tensor = full.reshape((base,) * (2 * len(within)))
+    return tensor.transpose([*axes, *(len(within) + axis for axis in axes)]).reshape(full.shape)
+
+
+@cache
+def commutation_signs(size: int) -> np.ndarray:
+    """+1 where two Paulis commute: it maps a Pauli channel's probabilities to its diagonal."""
+    one = np.array([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+    return reduce(np.kron, [one] * size)
+
+
+def is_pauli(matrix: np.ndarray) -> bool:
+    return bool(np.abs(matrix - np.diag(np.diagonal(matrix))).max() < 1e-11)
+
+
+def is_classical(matrix: np.ndarray) -> bool:
+    """Whether a channel just before measurement only confuses one qubit's outcomes."""
+    return len(matrix) == 4 and bool(np.abs(matrix[3, 1:3]).max() < 1e-11)

@@ -1,0 +1,155 @@
+"""A placement on its chip, a schedule, and a chip heat map."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from jm_cirq.common.files import PathLike
+from jm_cirq.devices.compiler import Compiler
+from jm_cirq.devices.device import Device
+from jm_cirq.devices.names import Element, as_element, element_name
+from jm_cirq.devices.schedule import Schedule
+from jm_cirq.plots.files import save_figure
+
+GREY = "#d9d9d9"
+
+
+def draw_placement(path: PathLike, device: Device, compiler: Compiler) -> None:
+    rates = {element: 100 * rate for element, rate in device.error_rates().items()}
+    scales = [
+        (
+            label,
+            ScalarMappable(
+                Normalize(0, max((r for e, r in rates.items() if len(e) == size), default=1)),
+                colours,
+            ),
+        )
+        for size, label, colours in (
+            (1, "readout error (%)", "Blues"),
+            (2, f"{device.gate} Pauli error (%)", "YlOrRd"),
+        )
+    ]
+    figure, axes = _chip(device.elements, rates, scales if rates else [], _labels(compiler))
+    for element in device.excluded:
+        rows, columns = zip(*element)
+        axes.plot(
+            sum(columns) / len(element), sum(rows) / len(element), "kx", markersize=11, zorder=5
+        )
+    axes.set_title(
+        f"{compiler.scheme.grid} on {device.name}: modes by number, ancillas a", parse_math=False
+    )
+    save_figure(figure, path)
+
+
+def draw_heat_map(path: PathLike, biases: Mapping[str, float], compiler: Compiler) -> None:
+    values = {as_element(name): 1000 * bias for name, bias in biases.items()}
+    scales = []
+    for size, label in (
+        (1, "from a qubit's readout, idling and gates"),
+        (2, "from a coupler's gates"),
+    ):
+        largest = max((abs(v) for e, v in values.items() if len(e) == size), default=0) or 1
+        scales.append(
+            (f"bias {label} (mHa)", ScalarMappable(CenteredNorm(halfrange=largest), "RdBu_r"))
+        )
+    labels = _labels(compiler)
+    figure, axes = _chip(set(values) | set(labels), values, scales, labels)
+    axes.set_title("Energy bias from each part of the chip alone")
+    save_figure(figure, path)
+
+
+def draw_schedule(path: PathLike, schedule: Schedule) -> None:
+    rows = {qubit: row for row, qubit in enumerate(schedule.slots[-1].qubits)}
+    colours = {"phased-xz": "#6baed6", "measure": "#74c476"}
+    figure = Figure((12, 1.6 + 0.22 * len(rows)), layout="constrained")
+    axes = figure.subplots()
+    boxes = [(slot, rows[qubit]) for slot in schedule.slots for qubit in slot.qubits]
+    corners = [
+        [
+            (s.start + dx * s.duration, row + dy)
+            for dx, dy in ((0, -0.35), (1, -0.35), (1, 0.35), (0, 0.35))
+        ]
+        for s, row in boxes
+    ]
+    faces = [colours.setdefault(slot.gate, "#e6550d") for slot, _ in boxes]
+    axes.add_collection(
+        PolyCollection(corners, facecolors=faces, edgecolors="white", linewidths=0.3)
+    )
+    axes.set(
+        xlim=(0, schedule.duration),
+        ylim=(len(rows) - 0.4, -0.6),
+        xlabel="time (ns)",
+        ylabel="qubit",
+    )
+    axes.set_yticks(range(len(rows)), [element_name((qubit,)) for qubit in rows], fontsize=8)
+    axes.set_title(f"The longest circuit: {schedule.duration:,.0f} ns")
+    figure.legend(
+        handles=[Patch(color=c, label=name) for name, c in colours.items()],
+        loc="outside right upper",
+    )
+    save_figure(figure, path)
+
+
+def _labels(compiler: Compiler) -> dict[Element, str]:
+    modes = compiler.scheme.modes
+    return {
+        as_element(tuple(p)): str(k) if k < modes else "a" for k, p in enumerate(compiler.positions)
+    }
+
+
+def _chip(
+    elements: set[Element],
+    values: Mapping[Element, float],
+    scales: list[tuple[str, Any]],
+    labels: Mapping[Element, str],
+) -> tuple[Figure, Axes]:
+    """Qubits as discs and couplers as lines. Those in use stand out."""
+    figure = Figure((9.5, 7), layout="constrained")
+    axes = figure.subplots()
+    for element in sorted(elements):
+        rows, columns = zip(*element)
+        colour: Any = (
+            scales[len(element) - 1][1].to_rgba(values[element]) if element in values else GREY
+        )
+        used = all((position,) in labels for position in element)
+        if len(element) == 2:
+            axes.plot(columns, rows, color="black", linewidth=9 * used, zorder=1)
+            axes.plot(columns, rows, color=colour, linewidth=7 if used else 3, zorder=2)
+            continue
+        axes.scatter(
+            columns,
+            rows,
+            480 if used else 150,
+            [colour],
+            edgecolors="black" if used else "#999999",
+            zorder=3,
+        )
+        if used:
+            halo = {
+                "boxstyle": "circle,pad=0.1",
+                "facecolor": "white",
+                "linewidth": 0,
+                "alpha": 0.8,
+            }
+            axes.text(
+                columns[0],
+                rows[0],
+                labels[element],
+                ha="center",
+                va="center",
+                fontsize=8,
+                bbox=halo,
+            )
+    axes.set(xlabel="column", ylabel="row", aspect="equal")
+    axes.margins(0.1)
+    axes.locator_params(integer=True)
+    axes.invert_yaxis()
+    for label, scale in scales:
+        figure.colorbar(scale, ax=axes, label=label, shrink=0.7)
+    return figure, axes

@@ -1,0 +1,1 @@
+"""Measurement settings and the schemes made of them."""

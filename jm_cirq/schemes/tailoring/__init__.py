@@ -1,0 +1,1 @@
+"""Settings whose angles are optimised for one Hamiltonian."""

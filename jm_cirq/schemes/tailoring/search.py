@@ -1,0 +1,169 @@
+"""Searches for the angles and shares with the lowest variance.
+
+The landscape has many local minima. Cheap runs that ignore covariances sort the starting points,
+the best go on with the true variance, and the winner is refined. Steps are counted, not timed,
+so that a seed always gives the same scheme.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.optimize
+import scipy.special
+
+from jm_cirq.common.work import progress
+from jm_cirq.schemes.tailoring.objective import Objective
+from jm_cirq.schemes.tailoring.shape import Shape
+
+# Each is a list of (blur, L-BFGS steps).
+Schedule = tuple[tuple[float, int], ...]
+SCOUT: Schedule = ((0.1, 110), (0.01, 40))
+RACE: Schedule = ((0.03, 40), (0.01, 15))
+REFINE: Schedule = ((0.01, 40), (1e-3, 60), (1e-5, 50), (1e-9, 30))
+MEND: Schedule = ((1e-9, 40),)
+# In multiply-adds for one step. Larger problems get fewer starts, and at last fewer steps.
+SCOUT_BUDGET, RACE_BUDGET, LARGEST_FULL_STEP = 1.2e6, 1.6e7, 3e8
+# Angles this close to a quarter turn are fixed there, if that saves CZs for little variance.
+SNAP_TOLERANCES, SNAP_LOSS = (0.1, 0.02), 0.02
+
+
+class Candidate(NamedTuple):
+    """`value` is the logarithm of what was last minimised."""
+
+    value: float
+    angles: np.ndarray
+    roots: np.ndarray
+
+
+def search(objective: Objective, count: int, seed: int, effort: float) -> Candidate:
+    """The best `count` settings found."""
+    groups = -(-count // 4)
+    scout_cost, race_cost = (
+        groups * (pairs.work + 1) for pairs in (objective.singles, objective.pairs)
+    )
+    starts = max(1, round(effort * np.clip(SCOUT_BUDGET / scout_cost, 3, 24)))
+    racers = min(starts, max(1, round(effort * np.clip(RACE_BUDGET / race_cost, 1, 6))))
+    pace = float(np.clip(LARGEST_FULL_STEP / race_cost, 0.3, 1))
+    run = _Run(objective, np.random.default_rng(seed), pace)
+    plan = ((starts, SCOUT), (racers, RACE), (1, REFINE), (len(SNAP_TOLERANCES), MEND))
+    total = sum(times * run.steps(steps) for times, schedule in plan for _, steps in schedule)
+    with progress("Tailoring", total, "steps") as run.bar:
+        scouts = [
+            run.scout(_start(objective.shape, count, run.rng, k % 4 < 3)) for k in range(starts)
+        ]
+        scouts.sort(key=lambda candidate: candidate.value)
+        raced = [run.descend(scout, RACE) for scout in scouts[:racers]]
+        best = run.descend(min(raced, key=lambda candidate: candidate.value), REFINE)
+        for tolerance in SNAP_TOLERANCES:
+            angles, fixed = _snapped(best.angles, tolerance)
+            mended = run.descend(best._replace(angles=angles), MEND, fixed) if fixed.any() else best
+            if 2 * (mended.value - best.value) < SNAP_LOSS:
+                return mended
+    return best
+
+
+class _Run:
+    def __init__(self, objective: Objective, rng: np.random.Generator, pace: float) -> None:
+        self.objective, self.rng, self.pace = objective, rng, pace
+        self.bar = progress("", 0, "")
+
+    def steps(self, planned: int) -> int:
+        return round(self.pace * planned)
+
+    def scout(self, angles: np.ndarray) -> Candidate:
+        count = len(angles)
+
+        def fractions(logits: np.ndarray) -> np.ndarray:
+            # A setting left without shots would stop learning.
+            return 0.85 * scipy.special.softmax(logits) + 0.15 / count
+
+        def evaluate(point: np.ndarray, blur: float) -> tuple[float, np.ndarray]:
+            turned, logits = point[:-count].reshape(angles.shape), point[-count:]
+            value, by_angle, by_share = self.objective.uncorrelated(turned, fractions(logits), blur)
+            soft = scipy.special.softmax(logits)
+            return value, np.append(by_angle, 0.85 * soft * (by_share - by_share @ soft))
+
+        value, point = self._minimise(
+            evaluate, np.append(angles, np.zeros(count)), SCOUT, angles.size
+        )
+        roots = np.tile(np.sqrt(count * fractions(point[-count:])), (len(self.objective.powers), 1))
+        return Candidate(value, point[:-count].reshape(angles.shape), roots)
+
+    def descend(
+        self, start: Candidate, schedule: Schedule, fixed: np.ndarray | None = None
+    ) -> Candidate:
+        """Moves the angles, each root, and a common factor on each setting's roots."""
+        size, count = start.angles.size, len(start.angles)
+        # In these units the variance curves about equally in every direction.
+        units = np.minimum(0.07 / np.sqrt(self.objective.powers), 7)[:, None]
+
+        def unpack(point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            scales = units * np.exp(np.tanh(point[size : size + count] / 6) * 3)
+            roots = point[size + count :].reshape(start.roots.shape) * scales
+            return point[:size].reshape(start.angles.shape), roots, scales
+
+        def evaluate(point: np.ndarray, blur: float) -> tuple[float, np.ndarray]:
+            angles, roots, scales = unpack(point)
+            value, by_angle, by_root, _ = self.objective.correlated(angles, roots, blur)
+            if fixed is not None:
+                by_angle[fixed] = 0
+            by_factor = (
+                (by_root * roots).sum(axis=0)
+                * (1 - np.tanh(point[size : size + count] / 6) ** 2)
+                / 2
+            )
+            return value, np.concatenate([by_angle.ravel(), by_factor, (by_root * scales).ravel()])
+
+        point = np.concatenate(
+            [start.angles.ravel(), np.zeros(count), (start.roots / units).ravel()]
+        )
+        value, point = self._minimise(evaluate, point, schedule, size if fixed is None else 0)
+        return Candidate(value, *unpack(point)[:2])
+
+    def _minimise(
+        self,
+        evaluate: Callable[[np.ndarray, float], tuple[float, np.ndarray]],
+        point: np.ndarray,
+        schedule: Schedule,
+        shaken: int,
+    ) -> tuple[float, np.ndarray]:
+        for blur, steps in schedule:
+            # At a symmetric point a visibility and its gradient can vanish together.
+            point[:shaken] += self.rng.normal(scale=0.004, size=shaken)
+            done = self.bar.n + self.steps(steps)
+            result = scipy.optimize.minimize(
+                evaluate,
+                point,
+                args=(blur,),
+                jac=True,
+                method="L-BFGS-B",
+                options={"maxiter": self.steps(steps)},
+                callback=lambda _: self.bar.update() and None,
+            )
+            point = result.x
+            self.bar.update(done - self.bar.n)
+        return float(result.fun), point
+
+
+def _start(shape: Shape, count: int, rng: np.random.Generator, by_spin: bool) -> np.ndarray:
+    """Random angles. `by_spin` mixes only equal spins, and sorts the two to opposite sides."""
+    angles = rng.uniform(-np.pi / 2, np.pi / 2, (count, 2, len(shape.pairs)))
+    for setting in angles if by_spin else ():
+        spins = np.arange(shape.grid.modes) % 2
+        for gate, (i, j) in enumerate(shape.pairs.tolist()):
+            if spins[i] != spins[j]:
+                step = shape.grid.position(j)[1] - shape.grid.position(i)[1]
+                swap = step * (spins[i] - spins[j]) > 0 if step else rng.random() < 0.5
+                setting[:, gate] = swap * np.pi / 2 + rng.normal(scale=0.05, size=2)
+                if swap:
+                    spins[[i, j]] = spins[[j, i]]
+    return angles
+
+
+def _snapped(angles: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """A gate needs no CZ if both angles are half turns, and one if the other is a quarter turn."""
+    quarters = np.round(angles / (np.pi / 2))
+    near = (np.abs(angles - quarters * np.pi / 2) < tolerance).all(axis=1)
+    fixed = np.repeat((near & (quarters % 2 == 0).any(axis=1))[:, None], 2, axis=1)
+    return np.where(fixed, quarters * np.pi / 2, angles), fixed

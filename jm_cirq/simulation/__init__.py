@@ -1,0 +1,1 @@
+"""The fast samplers, and collection through any Cirq sampler."""

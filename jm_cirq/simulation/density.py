@@ -1,0 +1,120 @@
+"""Shots from the full noise model, with no twirl, through density matrices."""
+
+from collections.abc import Callable
+
+import cirq
+import numpy as np
+
+from jm_cirq.circuits.preparation import preparation_circuit
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.work import progress, threaded
+from jm_cirq.estimation.record import Batch, Record
+from jm_cirq.fermions.encodings import Encoding
+from jm_cirq.fermions.states import GaussianState, State, VectorState
+from jm_cirq.noise import density
+from jm_cirq.noise.circuit import NoisyCompiler
+from jm_cirq.noise.transfer import Channel, commutation_signs
+from jm_cirq.simulation.fast import prepared, stream
+
+# Up to here the distributions under all masks fit in memory at once.
+TABLE_QUBITS = 8
+WALSH = np.array([[0.5, 0.5], [0.5, -0.5]])
+
+
+def simulate_exactly(record: Record, state: State, noise: NoisyCompiler) -> Record:
+    """Runs the batches that have no bits yet."""
+    if record.scheme.is_shadows:
+        raise InputError(
+            "shadows change their circuit with each mask: use the cirq or qsim sampler"
+        )
+    batches, modes, size = list(record.batches), record.scheme.modes, noise.compiler.layout.size
+    with progress(
+        "Sampling", sum(batches[place].shots for place in record.pending), "shots"
+    ) as bar:
+        for place in record.pending:
+            batch, rng = batches[place], stream(record, place, 0)
+            start = density.pauli_vector(_encoded(prepared(record, batch, state), record.encoding))
+            blocks = density.fused(noise.events(batch.circuit_key))
+            distributions = _distributions(
+                density.with_ancillas(start, size - modes), blocks, batch, modes, size
+            )
+            bits = np.empty((batch.shots, -(-size // 8)), np.uint8)
+            for shots, masks in batch.pieces(
+                batch.repetitions * max(2, 4096 // batch.repetitions * (size <= TABLE_QUBITS))
+            ):
+                paulis = np.unpackbits(
+                    batch.masks[masks[0] : masks[-1] + 1], axis=1, count=2 * modes
+                )
+                cumulative = distributions((paulis[:, 0::2] ^ 3 * paulis[:, 1::2]).astype(int))
+                # Row k is shifted by k, so that one search serves every mask.
+                ladder = (cumulative / cumulative[:, -1:] + np.arange(len(paulis))[:, None]).ravel()
+                outcomes = np.searchsorted(
+                    ladder, masks - masks[0] + rng.random(len(masks)), "right"
+                )
+                bits[shots] = np.packbits(outcomes[:, None] >> np.arange(size) & 1, axis=1)
+                bar.update(len(masks))
+            batches[place] = batch.with_bits(bits)
+    return record.with_batches(batches)
+
+
+def noisy_state(circuit: cirq.Circuit, noise: NoisyCompiler, encoding: Encoding) -> State:
+    """The Jordan-Wigner state that a native preparation circuit makes under noise."""
+    modes = encoding.modes
+    channels = [channel for channel in noise.channels(circuit) if max(channel.qubits) < modes]
+    blocks = density.fused(channels)
+    if not encoding.network and all(len(block.qubits) == 1 for block in blocks):
+        singles = np.tile(density.VACUUM, (modes, 1))
+        for (qubit,), matrix, _ in blocks:
+            singles[qubit] = matrix @ singles[qubit]
+        if np.abs(singles[:, 1:3]).max() < 1e-9:
+            return GaussianState.from_occupations((1 - singles[:, 3]) / 2)
+    density.require_density_size(
+        modes, "a noisy preparation of this size needs the cirq or qsim sampler"
+    )
+    vector = density.evolve(density.with_ancillas(np.ones(1), modes), blocks)
+    weights, vectors = np.linalg.eigh(density.density_matrix(vector))
+    kept = weights > 1e-13
+    return encoding.decoded(VectorState((vectors[:, kept] * np.sqrt(weights[kept])).T))
+
+
+def _encoded(state: State, encoding: Encoding) -> np.ndarray:
+    """Vectors whose mixture is what the qubits hold."""
+    if isinstance(state, VectorState):
+        return state.vectors[:, encoding.decoded_numbers(state.modes)]
+    qubits = cirq.LineQubit.range(state.modes)
+    if not state.is_diagonal:
+        circuit = preparation_circuit(state, encoding, qubits)
+        return circuit.final_state_vector(qubit_order=qubits, dtype=np.complex128)[None]
+    chances = np.ones(1)
+    for sign in np.diagonal(state.covariance, 1)[::2]:
+        chances = np.kron(chances, [(1 - sign) / 2, (1 + sign) / 2])
+    return _encoded(VectorState(np.diag(np.sqrt(chances))[chances > 0]), encoding)
+
+
+def _distributions(
+    start: np.ndarray, blocks: list[Channel], batch: Batch, modes: int, size: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """From masks, as a Pauli digit for each mode, to cumulative outcome probabilities."""
+    z_strings = (np.arange(2**size)[:, None] >> np.arange(size) & 1) @ (3 * 4 ** np.arange(size))
+    signs = commutation_signs(1)
+
+    def one_mask(digits: np.ndarray) -> np.ndarray:
+        vector = start.copy()
+        for qubit, digit in enumerate(digits):
+            view = vector.reshape(-1, 4, 4**qubit)
+            view *= signs[digit][:, None]
+        return density.on_each_digit(density.evolve(vector, blocks)[z_strings], WALSH, size)
+
+    if size > TABLE_QUBITS or len(batch.masks) <= 2**size:
+        return lambda masks: np.maximum(list(threaded(one_mask, masks)), 0).cumsum(axis=1)
+    backward = [block._replace(matrix=block.matrix.T) for block in reversed(blocks)]
+
+    def all_masks(string: int) -> np.ndarray:
+        observable = np.zeros(4**size)
+        observable[string] = 1
+        products = (density.evolve(observable, backward) * start).reshape(-1, 4**modes).sum(axis=0)
+        return density.on_each_digit(products, signs, modes)
+
+    walsh = np.array([density.on_each_digit(row, WALSH, size) for row in np.eye(2**size)])
+    table = np.maximum(np.array(list(threaded(all_masks, z_strings))).T @ walsh, 0).cumsum(axis=1)
+    return lambda masks: table[masks @ 4 ** np.arange(modes)]

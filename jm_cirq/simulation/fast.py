@@ -1,0 +1,95 @@
+"""Fills in a record's bits with the built-in samplers."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jm_cirq.common.work import progress, threaded
+from jm_cirq.devices.compiler import switch_numbers
+from jm_cirq.estimation.record import DATA, READOUT, Batch, Record
+from jm_cirq.fermions.states import GaussianState, State
+from jm_cirq.schemes.setting import Setting
+from jm_cirq.schemes.shadows import SWAP, switches
+from jm_cirq.simulation.faults import Faults
+from jm_cirq.simulation.gaussian import GaussianSampler
+from jm_cirq.simulation.network import NO_TURNS, Network
+from jm_cirq.simulation.vector import VectorSampler
+
+if TYPE_CHECKING:
+    from jm_cirq.noise.circuit import NoisyCompiler
+
+TWIRL_NOTE = "the noise is not Pauli noise on these gates, so its Pauli twirl was used"
+
+
+def simulate(record: Record, state: State, noise: "NoisyCompiler | None" = None) -> Record:
+    """Runs the batches that have no bits yet. They depend on the record's seed, not on threads."""
+    batches, pending = list(record.batches), record.pending
+    with progress("Sampling", sum(batches[place].shots for place in pending), "shots") as bar:
+        for place in pending:
+            job = _Job(record, place, state, noise)
+            for shots in threaded(job.run, job.batch.pieces(job.sampler.chunk)):
+                bar.update(shots)
+            batches[place] = job.batch.with_bits(job.bits)
+    twirled = noise and any(noise.program(batch.circuit_key).twirled for batch in batches)
+    return record.with_batches(batches).noting(*[TWIRL_NOTE] * bool(twirled))
+
+
+def prepared(record: Record, batch: Batch, state: State) -> State:
+    """What a batch's circuit starts from, on all of the scheme's modes."""
+    if batch.kind == DATA:
+        return state.padded(record.scheme.modes)
+    return GaussianState.from_occupations(np.zeros(record.scheme.modes))
+
+
+def stream(record: Record, place: int, shot: int) -> np.random.Generator:
+    """The random numbers for a batch's outcomes from one shot on. Its masks have another stream."""
+    return np.random.default_rng(
+        np.random.SeedSequence(record.info["seed"], spawn_key=(place, 1, shot))
+    )
+
+
+class _Job:
+    def __init__(
+        self, record: Record, place: int, state: State, noise: "NoisyCompiler | None"
+    ) -> None:
+        self.record, self.place, self.batch = record, place, record.batches[place]
+        self.modes, self.size = record.scheme.modes, record.scheme.modes + record.ancillas
+        self.encoding, setting = (
+            record.encoding_of(self.batch),
+            record.scheme.settings[self.batch.setting],
+        )
+        self.faults: Faults | None = None
+        self.switch_order: np.ndarray | slice = slice(None)
+        if noise is None:
+            network = Network.of(Setting(setting.grid) if self.batch.kind == READOUT else setting)
+        else:
+            self.faults = Faults(noise.program(self.batch.circuit_key), self.encoding, self.modes)
+            network = self.faults.network
+            if self.batch.pairings is not None:
+                self.switch_order = switch_numbers(network.angles)
+                network = dataclasses.replace(network, angles=SWAP * np.sign(network.angles))
+        state = prepared(record, self.batch, state)
+        self.sampler = (
+            GaussianSampler(state, network)
+            if isinstance(state, GaussianState)
+            else VectorSampler(state, network)
+        )
+        self.bits = np.empty((self.batch.shots, -(-self.size // 8)), np.uint8)
+
+    def run(self, piece: tuple[slice, np.ndarray]) -> int:
+        shots, masks = piece
+        rng = stream(self.record, self.place, shots.start)
+        paulis = np.unpackbits(self.batch.masks[masks], axis=1, count=2 * self.modes)
+        signs = 1 - 2 * self.encoding.negated_majoranas(paulis).view(np.int8)
+        turns, bits = NO_TURNS, np.zeros((len(masks), self.size), np.uint8)
+        if self.faults:
+            turns, bits[:] = self.faults.draw(len(masks), rng)
+        if self.batch.pairings is not None:
+            used = switches(self.batch.pairings[masks])[0][:, self.switch_order]
+            turns = np.ascontiguousarray(used * turns if self.faults else used)
+        bits[:, : self.modes] ^= self.sampler.sample(signs, turns, rng)
+        if self.faults:
+            self.faults.read_out(bits, rng)
+        self.bits[shots] = np.packbits(bits, axis=1)
+        return len(masks)

@@ -1,0 +1,96 @@
+"""Runs tasks on local processes or on a Dask cluster."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from typing import Any
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.work import thread_count
+from jm_cirq.studies.tasks import Task, run_task
+
+Arguments = dict[str, dict[str, Any]]
+CONNECT_SECONDS = 10
+
+
+def run_locally(
+    tasks: list[Task], arguments: Arguments, workers: int | None
+) -> Iterator[dict[str, Any]]:
+    workers = min(workers or thread_count(), len(tasks))
+    if workers <= 1:
+        yield from (run_task(task, arguments[task.cell]) for task in tasks)
+        return
+    threads = max(1, thread_count() // workers)
+    pool = ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), _start_worker, (threads,)
+    )
+    try:
+        for future in as_completed(
+            [pool.submit(run_task, task, arguments[task.cell]) for task in tasks]
+        ):
+            yield future.result()
+    except BrokenExecutor as error:
+        raise InputError(
+            "a worker process died, perhaps for want of memory. Finished tasks are kept: run the "
+            "study again. A script must call it under if __name__ == '__main__'"
+        ) from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(threads: int) -> None:
+    os.environ.update(JM_CIRQ_THREADS=str(threads), JM_CIRQ_PROGRESS="0")
+
+    def leave_with_parent() -> None:
+        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("a scheduler needs Dask: install the dask extra") from error
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+
+
+def run_on_cluster(
+    client: Any, tasks: list[Task], arguments: Arguments
+) -> Iterator[dict[str, Any]]:
+    """Dask hands the tasks of a lost worker to another, which finds the same numbers."""
+    import distributed
+
+    futures = [
+        client.submit(
+            _run_packed,
+            _Packed(task, arguments[task.cell]),
+            key=f"jm_cirq-{task.name}",
+            priority=-place,
+        )
+        for place, task in enumerate(tasks)
+    ]
+    try:
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield future.result()
+    except (distributed.KilledWorker, distributed.CancelledError) as error:
+        raise InputError(
+            f"the cluster gave up on a task ({error}). Finished tasks are kept: run the study again"
+        ) from error
+
+
+class _Packed:
+    """Keeps Dask from looking into the arguments for tasks of its own."""
+
+    def __init__(self, task: Task, arguments: dict[str, Any]) -> None:
+        self.task, self.arguments = task, arguments
+
+
+def _run_packed(packed: _Packed) -> dict[str, Any]:
+    return run_task(packed.task, packed.arguments)

@@ -1,0 +1,109 @@
+"""Runs what is left of a study, and writes its report."""
+
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from jm_cirq.common.errors import InputError, require_count
+from jm_cirq.common.files import PathLike
+from jm_cirq.common.work import progress
+from jm_cirq.experiment.experiment import Experiment
+from jm_cirq.studies.executors import connect, run_locally, run_on_cluster
+from jm_cirq.studies.journal import open_journal
+from jm_cirq.studies.report import write_report
+from jm_cirq.studies.spec import read_study
+from jm_cirq.studies.summary import Row, ranking, summarise
+from jm_cirq.studies.tasks import Task, content_name
+
+
+def run_study(
+    file: PathLike, out: PathLike, *, scheduler: str | None = None, workers: int | None = None
+) -> dict[str, Any]:
+    """Runs the tasks of a study file that `out` does not hold yet, then writes tables and a report.
+
+    Args:
+        file: The study, in TOML.
+        out: Its directory.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+        workers: The number of local processes; by default one for each core.
+
+    Returns:
+        The counts of "tasks", and of those that "ran" now; the "summary" rows; the "ranking";
+        and the "failures" of tasks that could not be finished.
+    """
+    require_count("the number of workers", 1 if workers is None else workers)
+    study, directory = read_study(file), Path(out)
+    cells = [(content_name(cell.arguments), cell) for cell in study.cells]
+    groups = [
+        (
+            cell.labels | {"mitigation": label},
+            [
+                Task(name, stages, seed, study.shots, study.repetitions, study.sampler)
+                for seed in study.seeds
+            ],
+        )
+        for name, cell in cells
+        for label, stages in study.mitigations.items()
+    ]
+    tasks = {task.name: task for _, group in groups for task in group}
+    failed: dict[str, str] = {}
+    with ExitStack() as stack:
+        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        journal = stack.enter_context(open_journal(directory))
+        pending = [task for name, task in tasks.items() if name not in journal.results]
+        needed = {task.cell for task in pending}
+        # Schemes are made once, here, so that every worker measures with the very same angles.
+        arguments = {
+            name: cell.arguments | {"scheme": Experiment(**cell.arguments).scheme}
+            for name, cell in cells
+            if name in needed
+        }
+        results = (
+            run_on_cluster(client, pending, arguments)
+            if client
+            else run_locally(pending, arguments, workers)
+        )
+        with progress("Running the study", len(pending), "tasks") as bar, closing(results):  # type: ignore[type-var]
+            for result in results:
+                if "failure" in result:
+                    failed[result["task"]] = result["failure"]
+                else:
+                    journal.add(result)
+                bar.update()
+        rows, runs, failures, notes = _tabulate(groups, journal.results, failed)
+        if not rows:
+            raise InputError(f"no task of the study could finish: {failures[0]}")
+        write_report(directory, study, rows, runs, failures + notes)
+    ranked = [{"mitigation": name, "relative_rmse": ratio} for name, ratio in ranking(rows)]
+    return {
+        "tasks": len(tasks),
+        "ran": len(pending),
+        "summary": rows,
+        "ranking": ranked,
+        "failures": failures,
+    }
+
+
+def _tabulate(
+    groups: list[tuple[Row, list[Task]]], results: dict[str, Row], failed: dict[str, str]
+) -> tuple[list[Row], list[Row], list[str], list[str]]:
+    rows, runs, failures, notes = [], [], [], set()
+    for labels, tasks in groups:
+        done = [results[task.name] for task in tasks if task.name in results]
+        rows += [summarise(labels, done)] if done else []
+        keys = ("seed", "shots", "energy", "standard_error", "exact_energy", "task")
+        runs += [labels | {key: result[key] for key in keys} for result in done]
+        # Notes with figures in them differ from run to run, and are counted or kept in the journal.
+        notes |= {
+            note
+            for result in done
+            for note in result["notes"]
+            if "%" not in note and "WARNING" not in note
+        }
+        where = f"{labels['hamiltonian']} with {labels['mitigation']}"
+        failures += [
+            f"{where}, seed {task.seed}, failed: {failed[task.name]}"
+            for task in tasks
+            if task.name in failed
+        ]
+    return rows, runs, failures, sorted(notes)

@@ -1,0 +1,242 @@
+"""Reads a study file, and reports all of its mistakes at once."""
+
+import difflib
+import itertools
+import math
+import os
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jm_cirq.circuits.layout import GAMMAS
+from jm_cirq.common.errors import InputError, require_choice, require_count
+from jm_cirq.common.files import PathLike
+from jm_cirq.estimation.estimator import ESTIMATORS
+from jm_cirq.experiment.experiment import Experiment
+from jm_cirq.experiment.preflight import preflight
+from jm_cirq.experiment.running import SAMPLERS
+from jm_cirq.experiment.schemes import SchemeOptions
+from jm_cirq.experiment.source import GROUND, HARTREE_FOCK
+from jm_cirq.inputs.load import load_hamiltonian
+from jm_cirq.inputs.states import read_state
+from jm_cirq.inputs.text import read_text
+from jm_cirq.mitigation.combine import Mitigation
+from jm_cirq.schemes.scheme import Scheme
+
+FORMAT_VERSION, MAX_TASKS = 1, 1_000_000
+# The axes of the grid that make an experiment, each with its default.
+AXES: dict[str, Any] = {
+    "hamiltonians": None,
+    "states": GROUND,
+    "schemes": "default",
+    "estimators": "pooled",
+    "layouts": "default",
+    "gammas": "ladder",
+    "devices": "none",
+    "noises": "none",
+    "noise_scales": 1.0,
+}
+COLUMNS = [axis.removesuffix("s") for axis in AXES]
+OTHERS: dict[str, Any] = {
+    "mitigations": "none",
+    "seeds": 4,
+    "shots": 100_000,
+    "repetitions": 1,
+    "sampler": "fast",
+    "name": "",
+    "version": FORMAT_VERSION,
+}
+_SOURCE_OPTIONS = {
+    "electrons": int,
+    "spin": int,
+    "modes": int,
+    "basis": str,
+    "charge": int,
+    "unit": str,
+    "frame": int,
+    "active": list,
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One experiment of the grid: a label for each column, and the arguments of `Experiment`."""
+
+    labels: dict[str, Any]
+    arguments: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    cells: list[Cell]
+    mitigations: dict[str, Mitigation]
+    seeds: list[int]
+    shots: int
+    repetitions: int
+    sampler: str
+
+
+def read_study(path: PathLike) -> Study:
+    try:
+        data = tomllib.loads(read_text(path, numeric=False, comments="#"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+    return _Reader(Path(path), data).study()
+
+
+class _Reader:
+    def __init__(self, path: Path, data: dict[str, Any]) -> None:
+        self.path, self.data = path, AXES | OTHERS | data
+        self.mistakes: dict[str, str] = {}
+        for key in sorted(set(data) - set(AXES | OTHERS)):
+            near = difflib.get_close_matches(key, AXES | OTHERS, 1)
+            self.mistakes[
+                f"unknown key {key!r}" + (f": did you mean {near[0]}?" if near else "")
+            ] = ""
+
+    @contextmanager
+    def checking(self, where: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.mistakes.setdefault(str(error), f"{where}: ")
+
+    def study(self) -> Study:
+        data = self.data
+        for key in ("shots", "repetitions"):
+            with self.checking(key):
+                require_count(key, data[key])
+        with self.checking("sampler"):
+            require_choice("sampler", data["sampler"], SAMPLERS)
+        run = (
+            None
+            if any(self.mistakes.values())
+            else (data["shots"], data["repetitions"], data["sampler"])
+        )
+        with self.checking("name"):
+            _text(data["name"])
+        if data["version"] != FORMAT_VERSION:
+            self.mistakes[
+                f"this release reads version {FORMAT_VERSION}, not {data['version']!r}"
+            ] = "version: "
+        if type(data["seeds"]) is int:
+            data["seeds"] = list(range(min(data["seeds"], MAX_TASKS + 1)))
+        seeds = self.axis("seeds", _seed)
+        mitigations = self.axis("mitigations", _mitigation)
+        axes = [self.axis(axis, getattr(self, "_" + column)) for axis, column in zip(AXES, COLUMNS)]
+        cells = []
+        if math.prod(map(len, [seeds, mitigations, *axes])) > MAX_TASKS:
+            self.mistakes[f"the grid has more than the limit of {MAX_TASKS:,} tasks"], axes = (
+                "",
+                [{}],
+            )
+        for chosen in itertools.product(*(axis.items() for axis in axes)):
+            labels, arguments = (dict(zip(COLUMNS, column)) for column in zip(*chosen))
+            cells.append(Cell(labels, arguments))
+            with self.checking(
+                " / ".join(str(labels[column]) for column in ("hamiltonian", "scheme", "device"))
+            ):
+                experiment = Experiment(**arguments)
+                for label, mitigation in mitigations.items() if run else ():
+                    with self.checking(f"{labels['hamiltonian']} / {label}"):
+                        preflight(experiment, mitigation, *run or ())
+        if self.mistakes:
+            listed = "".join(f"\n  - {where}{mistake}" for mistake, where in self.mistakes.items())
+            raise InputError(
+                f"{self.path} has {len(self.mistakes)} "
+                f"mistake{'s' * (len(self.mistakes) > 1)}:{listed}"
+            )
+        assert run is not None
+        return Study(data["name"] or self.path.stem, cells, mitigations, list(seeds), *run)
+
+    def axis(self, key: str, read: Callable[[Any], tuple[Any, Any]]) -> dict[Any, Any]:
+        """Labels and values. A single value stands for a list of one."""
+        given, values = self.data[key], {}
+        if given is None or given == []:
+            self.mistakes[f"{key} needs at least one entry"] = ""
+        for entry in [] if given is None else given if isinstance(given, list) else [given]:
+            with self.checking(key):
+                label, value = read(entry)
+                if label in values:
+                    raise InputError(f"{label!r} is listed twice")
+                values[label] = value
+        return values
+
+    def _file(self, name: str) -> Any:
+        """Files are found from the study's own folder."""
+        beside = self.path.parent / name
+        return beside if os.path.isfile(beside) else name
+
+    def _hamiltonian(self, entry: Any) -> tuple[str, Any]:
+        options: dict[str, Any] = dict(entry) if isinstance(entry, dict) else {"source": entry}
+        source = _text(options.pop("source", None))
+        label = _text(options.pop("name", source))
+        for key, value in options.items():
+            if (key == "active" and np.shape(value) != (2,)) or type(
+                value
+            ) is not _SOURCE_OPTIONS.get(key):
+                raise InputError(f"{label!r} cannot take {key} = {value!r}")
+        return label, load_hamiltonian(self._file(source), **options)
+
+    def _state(self, entry: Any) -> tuple[str, Any]:
+        return entry, entry if _text(entry) in (GROUND, HARTREE_FOCK) else read_state(
+            self._file(entry)
+        )
+
+    def _scheme(self, entry: Any) -> tuple[str, Any]:
+        scheme = SchemeOptions(None if _text(entry) == "default" else self._file(entry)).scheme
+        return entry, Scheme.load(scheme) if isinstance(scheme, Path) else scheme
+
+    def _estimator(self, entry: Any) -> tuple[str, Any]:
+        require_choice("estimator", entry, ESTIMATORS)
+        return entry, entry
+
+    def _layout(self, entry: Any) -> tuple[str, Any]:
+        return entry, SchemeOptions(layout=None if _text(entry) == "default" else entry).layout
+
+    def _gamma(self, entry: Any) -> tuple[str, Any]:
+        require_choice("gamma", entry, GAMMAS)
+        return entry, entry
+
+    def _device(self, entry: Any) -> tuple[str, Any]:
+        if _text(entry) == "none":
+            return entry, None
+        from jm_cirq.devices.device import load_device
+
+        device = load_device(given := self._file(entry))
+        # A specification travels with its tasks, since workers may not see the file.
+        return entry, entry if isinstance(given, str) else device.chip
+
+    def _noise(self, entry: Any) -> tuple[str, Any]:
+        if _text(entry) not in ("none", "device"):
+            from jm_cirq.noise.models import Noise
+
+            Noise.parse(entry)
+        return entry, None if entry == "none" else entry
+
+    def _noise_scale(self, entry: Any) -> tuple[float, float]:
+        if type(entry) not in (int, float) or not 0 <= entry < math.inf:
+            raise InputError(f"a noise scale must be a number of 0 or more, not {entry!r}")
+        return float(entry), float(entry)
+
+
+def _text(entry: Any) -> str:
+    if not isinstance(entry, str):
+        raise InputError(f"expected text in quotes, not {entry!r}")
+    return entry
+
+
+def _seed(entry: Any) -> tuple[int, int]:
+    require_count("a seed", entry, 0)
+    return entry, entry
+
+
+def _mitigation(entry: Any) -> tuple[str, Mitigation]:
+    label = ",".join(map(_text, entry)) or "none" if isinstance(entry, list) else _text(entry)
+    return label, Mitigation.parse(label)

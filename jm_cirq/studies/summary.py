@@ -1,0 +1,64 @@
+"""Bias, standard error and RMSE over seeds, and the ranking that follows from them."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from jm_cirq.studies.spec import COLUMNS
+
+Row = dict[str, Any]
+
+
+def summarise(labels: Row, results: list[Row]) -> Row:
+    """`expected_rmse` joins the bias, less its own noise, with the reported standard error.
+
+    With few seeds that is far steadier than `rmse`, the plain root mean square over them.
+    """
+    errors = np.array([result["energy"] - result["exact_energy"] for result in results])
+    variance = float(np.mean([result["standard_error"] ** 2 for result in results]))
+    bias, count = float(errors.mean()), len(results)
+    covered = [
+        low <= r["exact_energy"] <= high for r in results for low, high in [r["interval_95"]]
+    ]
+    return labels | {
+        "shots": results[0]["shots"],
+        "seeds": count,
+        "bias": bias,
+        "bias_error": (variance / count) ** 0.5,
+        "standard_error": variance**0.5,
+        "rmse": float(np.sqrt(np.mean(errors**2))),
+        "expected_rmse": (max(0, bias**2 - variance / count) + variance) ** 0.5,
+        "coverage": float(np.mean(covered)),
+        "warnings": sum(any(note.startswith("WARNING") for note in r["notes"]) for r in results),
+    }
+
+
+def by_experiment(rows: list[Row], ignore: str = "") -> dict[str, list[Row]]:
+    """Rows that differ only in mitigation (and in `ignore`), under a title of what varies."""
+    varied = [
+        c
+        for c in COLUMNS
+        if c != ignore and (c == "hamiltonian" or len({row[c] for row in rows}) > 1)
+    ]
+    groups = defaultdict(list)
+    for row in rows:
+        groups[
+            ", ".join(f"noise ×{row[c]:g}" if c == "noise_scale" else row[c] for c in varied)
+        ].append(row)
+    return groups
+
+
+def ranking(rows: list[Row]) -> list[tuple[str, float]]:
+    """Each mitigation's expected RMSE over the best in each experiment, as a geometric mean."""
+    ratios = defaultdict(list)
+    for group in by_experiment(rows).values():
+        best = min(row["expected_rmse"] for row in group)
+        for row in group:
+            ratios[row["mitigation"]].append(
+                np.log((row["expected_rmse"] + 1e-300) / (best + 1e-300))
+            )
+    return sorted(
+        ((name, float(np.exp(np.mean(logs)))) for name, logs in ratios.items()),
+        key=lambda item: item[1],
+    )

@@ -1,0 +1,83 @@
+"""One estimate of a study: its name, and how any process runs it to the same numbers."""
+
+import hashlib
+import json
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from jm_cirq.common.errors import InputError
+from jm_cirq.experiment.experiment import Experiment
+from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.mitigation.combine import Mitigation
+
+_lock = threading.Lock()
+_latest: dict[str, Experiment] = {}
+
+
+@dataclass(frozen=True)
+class Task:
+    """`cell` names the experiment's content, and `name` that of the whole task."""
+
+    cell: str
+    mitigation: Mitigation
+    seed: int
+    shots: int
+    repetitions: int
+    sampler: str
+
+    @property
+    def name(self) -> str:
+        mitigation = "auto" if self.mitigation.automatic else str(self.mitigation)
+        return content_name(
+            [self.cell, mitigation, self.seed, self.shots, self.repetitions, self.sampler]
+        )
+
+
+def content_name(content: Any) -> str:
+    """Depends on what files hold, never on their names or on labels."""
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return [value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+        if isinstance(value, Hamiltonian):
+            return value.to_data() | {"notes": None}
+        if hasattr(value, "to_data"):
+            return value.to_data()
+        import cirq
+
+        if hasattr(value, "to_proto"):
+            return [
+                sorted(map(str, part))
+                for part in (
+                    value.metadata.qubit_set,
+                    map(sorted, value.metadata.qubit_pairs),
+                    value.to_proto().valid_gates,
+                )
+            ]
+        return cirq.to_json(value)
+
+    return hashlib.sha256(json.dumps(content, default=encode, sort_keys=True).encode()).hexdigest()[
+        :24
+    ]
+
+
+def run_task(task: Task, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Tasks in one process take turns: each is threaded itself, and BLAS limits are global."""
+    with _lock, threadpool_limits(1):
+        try:
+            if task.cell not in _latest:
+                _latest.clear()
+                _latest[task.cell] = Experiment(**arguments)
+            options: dict[str, Any] = {
+                "repetitions": task.repetitions,
+                "seed": task.seed,
+                "sampler": task.sampler,
+            }
+            result = _latest[task.cell].estimate(task.shots, mitigation=task.mitigation, **options)
+        except InputError as error:
+            return {"task": task.name, "failure": str(error)}
+    return {"task": task.name} | result.to_json()

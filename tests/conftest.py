@@ -1,0 +1,28 @@
+import os
+import tempfile
+
+import pytest
+
+os.environ["JM_CIRQ_PROGRESS"] = "0"
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
+
+def pytest_configure(config):
+    """Test processes share tailored schemes with each other, but not with the user."""
+    if not hasattr(config, "workerinput"):
+        cache = tempfile.TemporaryDirectory()
+        config.add_cleanup(cache.cleanup)
+        os.environ["JM_CIRQ_CACHE"] = cache.name
+
+
+@pytest.fixture
+def run(capsys):
+    """Runs the command line, and returns its status, output and error output."""
+    from jm_cirq.cli.main import main
+
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
