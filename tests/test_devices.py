@@ -90,7 +90,7 @@ def test_exported_protos_give_the_exact_energy(device, gate, gamma, scheme, tmp_
         chip.validate_circuit(circuit)
         engine_validator.validate_for_engine([circuit], [sweep], repetitions)
         engine_validator.validate_program([circuit], [sweep], repetitions, cg.CircuitSerializer())
-        assert cirq.approx_eq(circuit, cirq.read_json(tmp_path / job["circuit"]), atol=1e-6)
+        assert circuit == cirq.read_json(tmp_path / job["circuit"])
         assert list(sweep) == list(cirq.read_json(tmp_path / job["sweep"]))
         assert all(len({len(op.qubits) for op in moment}) == 1 for moment in circuit)
         kinds = {type(op.gate) for op in circuit[:-1].all_operations()}
@@ -206,17 +206,25 @@ def test_the_plan_beats_other_splits_and_jobs_respect_the_limits(tmp_path):
     assert masks_per_job(100, 1) * 200 * 12 < 10_000_000
 
 
-def test_the_placement_is_the_best_for_a_pair_and_avoids_what_is_excluded():
-    device = load_device("weber")
+def test_the_placement_follows_the_calibration_and_avoids_what_is_excluded():
+    device, diagonal = load_device("weber"), jm.Hamiltonian.from_terms({(0, 1): 1.0}, modes=4)
     errors = device.error_rates()
+    squares = [
+        [((r + i, c + j),) for i in (0, 1) for j in (0, 1)] for r in range(10) for c in range(10)
+    ]
+    square = [
+        (q,) for q in map(tuple, jm.Experiment(diagonal, device="weber").resources().placement)
+    ]
+    costs = sorted(sum(errors.get(q, 1) for q in candidate) for candidate in squares)
+    assert sum(errors[q] for q in square) <= costs[1]
+    chosen, blind = (
+        jm.Experiment("h2", device=chip, gate="sqrt-iswap", noise=device.calibration).errors(
+            engine="propagation", breakdown=False
+        )
+        for chip in ("weber", device.chip)
+    )
+    assert chosen.energy_bias < blind.energy_bias
     chosen = jm.resources(12, device="weber", layout="3x4").placement
-
-    def cost(places):
-        pairs = itertools.combinations(map(tuple, places), 2)
-        return sum(errors.get(as_element(pair), 0) for pair in pairs)
-
-    first = jm.resources(12, device=device.chip, layout="3x4").placement
-    assert cost(chosen) < cost(first)
     banned = [cirq.GridQubit(*chosen[0]), (tuple(chosen[5]), tuple(chosen[6]))]
     for layout in ("3x4", "line"):
         experiment = jm.Experiment(

@@ -65,7 +65,7 @@ def test_every_term_is_estimated_with_its_sign(scheme, degrees, estimator):
     vector = plain.gaussian_vector(plain.random_gaussian(modes, 0).covariance)
     hamiltonian = plain.aligned_hamiltonian(vector, degrees, balanced=scheme == "four-round")
     record = jm.Experiment(hamiltonian, vector, scheme=scheme, estimator=estimator).collect(
-        400_000, seed=1
+        1_000_000, seed=1
     )
     means = variances = 0
     for batch, shares, scales in zip(

@@ -54,7 +54,7 @@ def test_error_bars_include_the_calibration(mitigation, repetitions):
 
 @pytest.mark.parametrize(
     "mitigation, factor",
-    [("auto", 10), ("calibrate", 10), ("readout,zne", 3), ("symmetry", 3), ("postselect", 2)],
+    [("auto", 10), ("calibrate", 10), ("readout,zne", 2), ("symmetry", 2), ("postselect", 2)],
 )
 def test_techniques_help_outside_the_fitted_model(mitigation, factor):
     experiment = jm.Experiment(

@@ -95,8 +95,10 @@ def test_the_density_kernel_matches_cirq_on_any_pair_of_qubits():
     operations = [channel.on(qubits[a], qubits[b]) for a, b in ((0, 1), (5, 2), (3, 4), (4, 0))] + [
         cirq.amplitude_damp(0.3)(qubits[3])
     ]
-    expected = cirq.final_density_matrix(
-        cirq.Circuit(operations), initial_state=vector, qubit_order=qubits, dtype=np.complex128
+    expected = (
+        cirq.DensityMatrixSimulator(dtype=np.complex128)
+        .simulate(cirq.Circuit(operations), initial_state=vector, qubit_order=qubits)
+        .final_density_matrix
     )
     blocks = [
         Channel(tuple(q.x for q in op.qubits), transfer_matrix(cirq.kraus(op))) for op in operations
@@ -248,11 +250,11 @@ def test_a_noisy_preparation_matches_cirq():
 
 
 def test_the_breakdown_is_the_bias_of_each_part_alone():
-    rates = {"readout": 0.02, "depolarize2": {"0_0-0_1": 0.03, "default": 0.0}}
+    rates = {"readout": 0.02, "depolarize2": {"1_0-2_0": 0.03, "default": 0.0}}
     report = jm.Experiment("h2", noise=rates).errors()
     alone = {key: jm.Experiment("h2", noise={key: rates[key]}).errors() for key in rates}
     assert report.sources["readout"] == pytest.approx(alone["readout"].energy_bias)
-    assert report.couplers["0_0-0_1"] == pytest.approx(alone["depolarize2"].energy_bias) != 0
+    assert report.couplers["1_0-2_0"] == pytest.approx(alone["depolarize2"].energy_bias) != 0
     assert sum(report.sources.values()) == pytest.approx(report.energy_bias)
     np.testing.assert_allclose(
         alone["readout"].dampings, 0.96 ** ((report.terms >= 0).sum(axis=1) / 2)

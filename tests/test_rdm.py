@@ -75,7 +75,9 @@ def test_a_blocked_state_gives_interleaved_matrices():
 
 def test_smaller_schemes_give_what_they_cover():
     exact, hamiltonian = exact_rdm(VECTOR), plain.random_hamiltonian(4, 0, (2,))
-    record = jm.Experiment(hamiltonian, VECTOR, scheme="four-round").collect(400_000, seed=1)
+    record = jm.Experiment(plain.DATA / "dimer_base.fcidump", VECTOR, scheme="four-round").collect(
+        400_000, seed=1
+    )
     with pytest.raises(jm.InputError, match="does not cover"):
         jm.rdm(record)
     assert np.abs(scores(jm.rdm(record, real=True), [part.real for part in exact])).max() < 4.5

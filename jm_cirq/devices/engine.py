@@ -2,6 +2,7 @@
 
 import cirq
 import cirq_google
+import numpy as np
 from cirq_google.api import v2
 from cirq_google.engine import engine_validator, runtime_estimator
 
@@ -19,6 +20,25 @@ def masks_per_job(modes: int, repetitions: int) -> int:
     # A sweep point may take twelve bytes for each symbol, in single and in double precision.
     by_size = int(0.9 * engine_validator.MAX_MESSAGE_SIZE) // (2 * modes * 12)
     return min(MAX_MASKS, limit // repetitions, by_size)
+
+
+def as_serialised(circuit: cirq.Circuit) -> cirq.Circuit:
+    """Rounds angles and orders pairs as Engine's protos do, so all exported forms are equal."""
+
+    def rounded(operation: cirq.Operation) -> cirq.Operation:
+        gate = operation.gate
+        if len(operation.qubits) == 2 and not cirq.is_measurement(operation):
+            return operation.with_qubits(*sorted(operation.qubits))
+        if not isinstance(gate, cirq.PhasedXZGate) or cirq.is_parameterized(gate):
+            return operation
+        x, z, axis = np.array(
+            [gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent], np.float32
+        ).tolist()
+        return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis).on(
+            *operation.qubits
+        )
+
+    return cirq.Circuit.from_moments(*(cirq.Moment(map(rounded, moment)) for moment in circuit))
 
 
 def program_proto(circuit: cirq.Circuit, device: Device) -> bytes:

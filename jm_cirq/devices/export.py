@@ -5,8 +5,7 @@ import json
 import re
 import shutil
 import tempfile
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +55,7 @@ def job_key(identity: str, job: int) -> str:
 def write_export(
     directory: PathLike,
     record: Record,
-    circuit_for: Callable[[CircuitKey], cirq.Circuit],
+    circuits: Mapping[CircuitKey, cirq.Circuit],
     device: Device,
     summary: dict[str, Any],
     draw: Callable[[Path], None],
@@ -65,11 +64,8 @@ def write_export(
 
     An earlier export's files go only once the new ones are complete. Other files stay.
     """
-    circuit_for, path = cache(circuit_for), Path(directory)
-    programs = {
-        b.circuit_key: program_proto(circuit_for(b.circuit_key), device) for b in record.batches
-    }
-    digest = hashlib.sha256(b"".join(programs.values()))
+    path = Path(directory)
+    digest = hashlib.sha256(b"".join(program_proto(c, device) for c in circuits.values()))
     for batch in record.batches:
         digest.update(batch.masks.tobytes() + str(batch.repetitions).encode())
     identity = digest.hexdigest()[:12]
@@ -80,7 +76,7 @@ def write_export(
         with progress("Exporting", len(record.batches), "jobs") as bar:
             for place, batch in enumerate(record.batches):
                 key = job_key(identity, place)
-                circuit = circuit_for(batch.circuit_key).copy()
+                circuit = circuits[batch.circuit_key].copy()
                 circuit[-1] = cirq.with_measurement_key_mapping(circuit[-1], {MEASUREMENT_KEY: key})
                 sweep, schedule = (
                     mask_sweep(batch.masks, record.scheme.modes),

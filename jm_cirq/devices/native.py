@@ -53,7 +53,7 @@ class NativeCircuit:
 
     @property
     def one_qubit_gates(self) -> int:
-        return sum(gate.run for gate in chain(*self.layers[0::2]))
+        return sum(bool(gate.run) for gate in chain(*self.layers[0::2]))
 
 
 class _Block(NamedTuple):

@@ -93,7 +93,8 @@ def unseen_variance(record: Record, estimator: Estimator, coefficients: np.ndarr
         power = np.bincount(estimator.terms[rows, places], sharp[rows] ** 2)
         if power.any():
             shots = sum(batch.shots for batch in record.select(DATA, setting))
-            total += 16 * np.median(power[power > 0]) / shots**2
+            # Four modes flip, and each moves its terms by twice their size.
+            total += 64 * np.median(power[power > 0]) / shots**2
     return float(total)
 
 

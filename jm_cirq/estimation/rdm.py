@@ -111,8 +111,8 @@ class Rdm:
 class RdmMap:
     """The independent RDM elements, real parts and then imaginary, as offset + matrix·⟨terms⟩.
 
-    The last rows are the traces. With `real`, the imaginary parts are left out, and with them all
-    terms that have unequal numbers of X-type and Y-type Majoranas.
+    The last rows are the traces. With `real`, the imaginary parts are left out and the particle
+    number is taken to be definite, so that only terms of as many X-type as Y-type are needed.
     """
 
     def __init__(self, modes: int, order: int, real: bool) -> None:
@@ -131,7 +131,12 @@ class RdmMap:
             products, factors = majorana_products([1] * half + [0] * half, indices)
             terms, signs = monomials.ordered(products.reshape(-1, 2 * half))
             phases = monomials.POWERS_OF_I[-(monomials.degrees(terms) // 2) % 4]
-            value = np.tile(factors, len(indices)) * signs * phases
+            table = np.tile(factors, (len(indices), 1))
+            if real and half == 2:
+                # ⟨a†a†a†a†⟩ vanishes, and taking it away removes the terms of a single type.
+                apart = monomials.degrees(monomials.ordered(indices)[0]) == 4
+                table[apart] -= majorana_products([1] * 4, indices[:0])[1]
+            value = table.ravel() * signs * phases
             tables.append(terms)
             values.append(value.real + value.imag * (not real))
             rows.append(

@@ -6,7 +6,7 @@ from typing import Any
 
 from jm_cirq.common.errors import InputError, require_count, require_positive
 from jm_cirq.common.files import PathLike
-from jm_cirq.devices.engine import masks_per_job, run_time
+from jm_cirq.devices.engine import as_serialised, masks_per_job, run_time
 from jm_cirq.devices.export import require_free, write_export
 from jm_cirq.devices.schedule import Schedule
 from jm_cirq.experiment.parts import Parts
@@ -49,7 +49,7 @@ def export(
         )
     record = blank_record(parts, resolve_seed(seed), mitigation, simulated=False)
     fractions = circuit_fractions(parts, mitigation)
-    circuits = {key: parts.circuit(key) for key in fractions}
+    circuits = {key: as_serialised(parts.circuit(key)) for key in fractions}
     plan = _plan(parts, fractions, circuits, shots, precision, repetitions)
     most = masks_per_job(parts.scheme.modes, plan["repetitions"])
     record = extended(record, fractions, plan["shots"], plan["repetitions"], most)
@@ -66,7 +66,7 @@ def export(
         for key in ("device", "gate", "qubits", "state", "mitigation", "seed", "notes")
     }
     summary = facts | plan | {"layout": str(parts.scheme.grid), "duration_ns": schedule.duration}
-    return write_export(directory, record, circuits.__getitem__, device, summary, draw)
+    return write_export(directory, record, circuits, device, summary, draw)
 
 
 def _plan(

@@ -33,13 +33,16 @@ def rdm(
         record: As for `analyze`. Its scheme must cover every pair, and for order 2 every quadruple.
         results: As for `analyze`.
         order: 1 or 2.
-        real: Estimates only the real parts, which the four-round scheme also covers.
+        real: Estimates only the real parts, for a state of definite particle number. The
+            four-round scheme covers those.
         mitigation: As for `analyze`.
     """
     if order not in (1, 2):
         raise InputError(f"the order of an RDM is 1 or 2, not {order!r}")
     record = complete_record(record, results)
     stages = mitigation_for(record, mitigation)
+    if real and order == 2 and record.info.get("sector", {}).get("electrons") is None:
+        raise InputError("the real parts alone need a state with a known number of electrons")
     table = RdmMap(record.hamiltonian.modes, order, real)
     terms, signs = record.encoding.ordered_terms(table.terms)
     estimator = make_estimator("pooled", record.scheme, terms, record.reference)

@@ -63,7 +63,7 @@ class SchemeOptions:
         preferred: Grid | None = None,
         sketch: bool = False,
     ) -> Scheme:
-        """In a `sketch`, or without a Hamiltonian, "tailored" is its shape with every gate in use."""
+        """In a `sketch`, or without a Hamiltonian, "tailored" is its shape with all gates."""
         scheme = self._build(modes, hamiltonian, reference, device, preferred, sketch)
         return dataclasses.replace(scheme, randomized=True) if self.randomized else scheme
 

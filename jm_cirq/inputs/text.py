@@ -94,6 +94,6 @@ def _encoding(data: bytes) -> str:
             return encoding
     head = data[:400]
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[offset::2].count(0) > len(head) / 4 > head[1 - offset :: 2].count(0):
+        if head[offset::2].count(0) > len(head) / 4 and not head[1 - offset :: 2].count(0):
             return encoding
     return "utf-8"

@@ -19,8 +19,8 @@ class Symmetry(Technique):
     """One factor for each setting and degree, which restores the known values of N̂_σ and N̂_σ·N̂_τ.
 
     It runs last, on values that other stages have corrected, so it removes only what they left.
-    Tailored settings hardly see some diagonal terms. They are scaled to agree with the identity
-    setting on those that they do see.
+    Tailored settings hardly see some diagonal terms, so only their identity setting is rescaled
+    that way. The others are scaled to agree with it on the diagonal terms that they do see.
     """
 
     name = "symmetry"
@@ -33,31 +33,46 @@ class Symmetry(Technique):
             )
 
     def apply(self, readings: Readings) -> None:
-        scheme, diagonal = readings.record.scheme, readings.diagonal
-        anchor = next((k for k in readings.settings if not scheme.settings[k].gates), None)
-        parts = (diagonal[: scheme.modes], diagonal[scheme.modes :])
+        scheme, seen = readings.record.scheme, readings.estimator.visibilities
+        parts = np.split(readings.diagonal, [scheme.modes])
         constraints = _constraints(readings.record)
-        for setting in sorted(readings.settings, key=lambda k: k != anchor):
-            values, seen = readings.corrected(setting), readings.estimator.visibilities[setting]
-            if anchor in (None, setting):
-                ratios = [
-                    _from_sums(values[:, p], seen[p], *known)
-                    for p, known in zip(parts, constraints)
-                ]
-            else:
-                truth = readings.corrected(anchor)
-                ratios = [
-                    _ratio(values[:, p] * seen[p] ** 0.5, truth[:, p] * seen[p] ** 0.5)
-                    for p in parts
-                ]
-            pairs, quadruples = ratios
-            if not spread(pairs) < max(USEFUL_ERROR, spread(quadruples)) or not pairs[0]:
-                pairs = np.sqrt(np.maximum(quadruples, 0))
-            if not quadruples[0]:
-                quadruples = pairs**2
-            powers = np.maximum(quadruples, 0)[:, None] ** (readings.degrees / 4)
-            factors = np.where(readings.degrees == 2, pairs[:, None], powers)
-            readings.dampings[setting] = readings.dampings[setting] * factors
+        identities = [k for k in readings.settings if not scheme.settings[k].gates]
+        anchors = []
+        for setting in identities or readings.settings:
+            values = readings.corrected(setting)
+            ratios = [
+                _from_sums(values[:, p], seen[setting, p], *known)
+                for p, known in zip(parts, constraints)
+            ]
+            if ratios[0][0] or ratios[1][0]:
+                _rescale(readings, setting, *ratios)
+                anchors.append(setting)
+        weights = seen[anchors] / np.maximum(seen[anchors].sum(axis=0), 1e-300)
+        truth = sum(
+            (w * readings.corrected(k) for w, k in zip(weights, anchors)),
+            np.zeros((1, seen.shape[1])),
+        )
+        for setting in (k for k in readings.settings if k not in anchors):
+            values, roots = (
+                readings.corrected(setting),
+                (seen[setting] * weights.any(axis=0)) ** 0.5,
+            )
+            _rescale(
+                readings,
+                setting,
+                *(_ratio(values[:, p] * roots[p], truth[:, p] * roots[p]) for p in parts),
+            )
+
+
+def _rescale(readings: Readings, setting: int, pairs: np.ndarray, quadruples: np.ndarray) -> None:
+    """A factor of 0 stands for one that could not be found, and follows from the other."""
+    if quadruples[0] and not (pairs[0] and spread(pairs) < max(USEFUL_ERROR, spread(quadruples))):
+        pairs = np.sqrt(np.maximum(quadruples, 0))
+    if not quadruples[0]:
+        quadruples = pairs**2
+    powers = np.maximum(quadruples, 0)[:, None] ** (readings.degrees / 4)
+    factors = np.where(readings.degrees == 2, pairs[:, None], powers)
+    readings.dampings[setting] = readings.dampings[setting] * factors
 
 
 def _constraints(record: Record) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -37,11 +37,11 @@ class CalibratedNoise(cirq.NoiseModel):
                     )
         before: list[cirq.Operation] = []
         after: list[cirq.Operation] = []
-        for part in self.parts:
+        # Cirq applies the parts in turn, so the later ones end up nearer to the gate.
+        for part in reversed(self.parts):
             if isinstance(part, cirq.devices.InsertionNoiseModel):
-                (before if part.prepend else after).extend(
-                    part.ops_added[k] for k in keys if k in part.ops_added
-                )
+                added = [part.ops_added[key] for key in keys if key in part.ops_added]
+                (before if part.prepend else after).extend(added)
             elif not cirq.is_measurement(moment):
                 after += self._waiting(part, moment, tuple(system_qubits))
         return [*virtual_moments(before), moment, *virtual_moments(after)]

@@ -177,6 +177,8 @@ def _channel(name: str, rate: float, detail: Any = None) -> cirq.Gate:
         return (cirq.amplitude_damp if name == "damping" else cirq.phase_damp)(rate)
     if rate == detail:
         return cirq.bit_flip(rate)
+    if rate + detail <= 1:
+        return cirq.generalized_amplitude_damp(detail / (rate + detail), rate + detail)
     roots = np.sqrt([[1 - rate, detail], [rate, 1 - detail]])
     return cirq.KrausChannel(
         [roots * np.eye(2), roots * [[0, 1], [0, 0]], roots * [[0, 0], [1, 0]]]

@@ -108,52 +108,51 @@ class _Reader:
             self.mistakes.setdefault(str(error), f"{where}: ")
 
     def study(self) -> Study:
-        data = self.data
-        for key in ("shots", "repetitions"):
-            with self.checking(key):
-                require_count(key, data[key])
-        with self.checking("sampler"):
-            require_choice("sampler", data["sampler"], SAMPLERS)
-        run = (
-            None
-            if any(self.mistakes.values())
-            else (data["shots"], data["repetitions"], data["sampler"])
-        )
+        run = self.run_options()
         with self.checking("name"):
-            _text(data["name"])
-        if data["version"] != FORMAT_VERSION:
-            self.mistakes[
-                f"this release reads version {FORMAT_VERSION}, not {data['version']!r}"
-            ] = "version: "
-        if type(data["seeds"]) is int:
-            data["seeds"] = list(range(min(data["seeds"], MAX_TASKS + 1)))
-        seeds = self.axis("seeds", _seed)
-        mitigations = self.axis("mitigations", _mitigation)
+            _text(self.data["name"])
+        with self.checking("version"):
+            if self.data["version"] != FORMAT_VERSION:
+                raise InputError(f"this release reads only version {FORMAT_VERSION}")
+        if type(self.data["seeds"]) is int:
+            self.data["seeds"] = list(range(min(self.data["seeds"], MAX_TASKS + 1)))
+        seeds, mitigations = self.axis("seeds", _seed), self.axis("mitigations", _mitigation)
         axes = [self.axis(axis, getattr(self, "_" + column)) for axis, column in zip(AXES, COLUMNS)]
         cells = []
-        if math.prod(map(len, [seeds, mitigations, *axes])) > MAX_TASKS:
-            self.mistakes[f"the grid has more than the limit of {MAX_TASKS:,} tasks"], axes = (
-                "",
-                [{}],
-            )
-        for chosen in itertools.product(*(axis.items() for axis in axes)):
-            labels, arguments = (dict(zip(COLUMNS, column)) for column in zip(*chosen))
-            cells.append(Cell(labels, arguments))
-            with self.checking(
-                " / ".join(str(labels[column]) for column in ("hamiltonian", "scheme", "device"))
-            ):
-                experiment = Experiment(**arguments)
-                for label, mitigation in mitigations.items() if run else ():
-                    with self.checking(f"{labels['hamiltonian']} / {label}"):
-                        preflight(experiment, mitigation, *run or ())
+        with self.checking("the grid"):
+            if math.prod(map(len, [seeds, mitigations, *axes])) > MAX_TASKS:
+                raise InputError(f"it has more than the limit of {MAX_TASKS:,} tasks")
+            for chosen in itertools.product(*(axis.items() for axis in axes)):
+                cells.append(Cell(*(dict(zip(COLUMNS, column)) for column in zip(*chosen))))
+                self.check_cell(cells[-1], mitigations, run)
         if self.mistakes:
             listed = "".join(f"\n  - {where}{mistake}" for mistake, where in self.mistakes.items())
-            raise InputError(
-                f"{self.path} has {len(self.mistakes)} "
-                f"mistake{'s' * (len(self.mistakes) > 1)}:{listed}"
-            )
-        assert run is not None
-        return Study(data["name"] or self.path.stem, cells, mitigations, list(seeds), *run)
+            raise InputError(f"{self.path} cannot be run:{listed}")
+        return Study(self.data["name"] or self.path.stem, cells, mitigations, list(seeds), *run)
+
+    def run_options(self) -> tuple[int, int, str]:
+        """Defaults stand in for wrong values, so that the other checks can go on."""
+        valid = dict(OTHERS)
+        for key in ("shots", "repetitions", "sampler"):
+            with self.checking(key):
+                value = self.data[key]
+                if key == "sampler":
+                    require_choice(key, value, SAMPLERS)
+                else:
+                    value = int(value) if isinstance(value, float) and value.is_integer() else value
+                    require_count(key, value)
+                valid[key] = value
+        return valid["shots"], valid["repetitions"], valid["sampler"]
+
+    def check_cell(
+        self, cell: Cell, mitigations: dict[str, Mitigation], run: tuple[int, int, str]
+    ) -> None:
+        where = " / ".join(cell.labels[column] for column in ("hamiltonian", "scheme", "device"))
+        with self.checking(where):
+            experiment = Experiment(**cell.arguments)
+            for mitigation in mitigations.values() or [Mitigation()]:
+                with self.checking(where):
+                    preflight(experiment, mitigation, *run)
 
     def axis(self, key: str, read: Callable[[Any], tuple[Any, Any]]) -> dict[Any, Any]:
         """Labels and values. A single value stands for a list of one."""

@@ -1,0 +1,68 @@
+"""Timing, peak memory and the table that every benchmark prints."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+
+os.environ["JM_CIRQ_PROGRESS"] = "0"
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best of a few runs. The first also pays for compilation, unless it is the only one."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def process(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak GB of a fresh Python process, which finds no tailored scheme cached."""
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, *map(str, arguments)]
+        child = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, env=os.environ | {"JM_CIRQ_CACHE": cache}
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise SystemExit(f"{command} failed")
+    return time.perf_counter() - start, usage.ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    ) / 1e9
+
+
+def command(*arguments: object) -> tuple[float, float]:
+    return process("-m", "jm_cirq", *arguments)
+
+
+class Table:
+    """Prints Markdown rows as they come, and fails the script if a target was missed."""
+
+    def __enter__(self) -> "Table":
+        self.missed = False
+        print("| Measure | Result | Target | Detail |\n|---|---|---|---|")
+        return self
+
+    def at_least(self, name: str, value: float, target: float, unit: str, detail: str = "") -> None:
+        self._row(name, value, f"≥ {target:,g}{unit}", unit, detail, value >= target)
+
+    def at_most(self, name: str, value: float, target: float, unit: str, detail: str = "") -> None:
+        self._row(name, value, f"≤ {target:,g}{unit}", unit, detail, value <= target)
+
+    def _row(self, name: str, value: float, target: str, unit: str, detail: str, met: bool) -> None:
+        self.missed |= not met
+        print(
+            f"| {name} | {float(f'{value:.3g}'):,g}{unit} | "
+            f"{target}{'' if met else ' MISSED'} | {detail} |",
+            flush=True,
+        )
+
+    def __exit__(self, *error: object) -> None:
+        if self.missed and not any(error):
+            raise SystemExit(1)

@@ -1,0 +1,46 @@
+"""Compiling round 4 on 7×7 to CZs, against Cirq's general compiler."""
+
+import time
+
+import cirq
+from _measure import Table, seconds
+
+from jm_cirq.circuits.layout import Layout
+from jm_cirq.devices.compiler import Compiler
+from jm_cirq.fermions.encodings import Encoding
+from jm_cirq.schemes.four_round import four_round
+
+SCHEME, KEY = four_round(49), ("data", 3, 1)
+
+
+def circuit(native: bool) -> cirq.Circuit:
+    layout = Layout(SCHEME.grid)
+    return Compiler(SCHEME, layout, Encoding(49), "cz", layout.positions()).circuit(
+        KEY, native=native
+    )
+
+
+def two_qubit_gates(compiled: cirq.Circuit) -> int:
+    return sum(len(operation.qubits) == 2 for operation in compiled.all_operations())
+
+
+ours = seconds(lambda: circuit(native=True), repeats=1)
+logical, start = circuit(native=False)[1:], time.perf_counter()
+general = cirq.optimize_for_target_gateset(logical, gateset=cirq.CZTargetGateset())
+peer = time.perf_counter() - start
+counts = two_qubit_gates(circuit(native=True)), two_qubit_gates(general)
+with Table() as table:
+    table.at_least(
+        "Compiling speed over Cirq's, 7×7",
+        peer / ours,
+        20,
+        "×",
+        f"{ours:.3f} s, caches cold, against {peer:.1f} s",
+    )
+    table.at_most(
+        "Two-qubit gates over Cirq's",
+        counts[0] / counts[1],
+        1,
+        "×",
+        "{} against {}".format(*counts),
+    )

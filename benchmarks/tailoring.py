@@ -1,0 +1,28 @@
+"""The time and memory of tailoring. Needs the chem extra."""
+
+import tempfile
+from pathlib import Path
+
+from _measure import Table, command
+
+# Slightly distorted, so that no symmetry thins out the terms.
+METHANE_AND_HELIUM = "\n".join(
+    [
+        "C 0 0 0",
+        "H 0.63 0.64 0.62",
+        "H -0.61 -0.65 0.63",
+        "H 0.64 -0.62 -0.63",
+        "H -0.63 0.61 -0.66",
+        "He 0.3 0.2 2.9",
+    ]
+)
+
+with Table() as table, tempfile.TemporaryDirectory() as directory:
+    table.at_most("Tailoring NH3", command("resources", "nh3")[0], 30, " s")
+    geometry = Path(directory, "molecule.xyz")
+    geometry.write_text(METHANE_AND_HELIUM)
+    time, memory = command(
+        "variance", geometry, "--basis", "6-31g", "--active", "12,18", "--state", "hartree-fock"
+    )
+    table.at_most("Tailoring 36 modes without symmetry, and its variance", time, 600, " s")
+    table.at_most("Its memory", memory, 4, " GB")
