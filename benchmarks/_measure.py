@@ -1,6 +1,7 @@
 """Timing, peak memory and the table that every benchmark prints."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -20,25 +21,13 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def process(*arguments: object) -> tuple[float, float]:
-    """Seconds and peak GB of a fresh Python process, which finds no tailored scheme cached."""
-    start = time.perf_counter()
-    with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, *map(str, arguments)]
-        child = subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, env=os.environ | {"JM_CIRQ_CACHE": cache}
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise SystemExit(f"{command} failed")
-    return time.perf_counter() - start, usage.ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    ) / 1e9
-
-
 def command(*arguments: object) -> tuple[float, float]:
-    return process("-m", "jm_cirq", *arguments)
+    """Seconds and peak GB of `jm-cirq` in a fresh process, with no tailored scheme cached."""
+    with tempfile.TemporaryDirectory() as cache:
+        words = [sys.executable, __file__, *map(str, arguments)]
+        printed = subprocess.check_output(words, env=os.environ | {"JM_CIRQ_CACHE": cache})
+    elapsed, memory = map(float, printed.split())
+    return elapsed, memory
 
 
 class Table:
@@ -66,3 +55,13 @@ class Table:
     def __exit__(self, *error: object) -> None:
         if self.missed and not any(error):
             raise SystemExit(1)
+
+
+if __name__ == "__main__":
+    # A child inherits its parent's peak memory, so this small process stands between them.
+    words = [sys.executable, "-m", "jm_cirq", *sys.argv[1:]]
+    elapsed = seconds(
+        lambda: subprocess.run(words, stdout=subprocess.DEVNULL, check=True), repeats=1
+    )
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    print(elapsed, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)

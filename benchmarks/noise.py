@@ -21,7 +21,7 @@ SHOTS, NOISE = 400_000, jm.Noise(depolarize1=0.001, depolarize2=0.005)
 
 
 def density_pass(gamma: str) -> tuple[int, float, float]:
-    """Round 1 on 3×3: our whole pass, from the noise model on, and Cirq's from its noisy circuit."""
+    """Round 1 on 3×3: our pass from the noise model on, and Cirq's from its noisy circuit."""
     scheme, key = four_round(9), ("data", 0, 1)
     layout = Layout.of(scheme, gamma)
     compiler = Compiler(scheme, layout, Encoding(9), "cz", layout.positions())

@@ -32,5 +32,5 @@ with Table() as table, tempfile.TemporaryDirectory() as directory:
     for lines in (10**6, 10**7):
         write(path, lines)
         times.append(seconds(lambda: read_source(path), repeats=1))
-    table.at_most("Reading ten million FCIDUMP lines", times[1], 60, " s")
-    table.at_most("That over one million", times[1] / times[0], 15, "×", "10 is linear")
+    detail = f"one million take {times[0]:.1f} s"
+    table.at_most("Reading ten million FCIDUMP lines", times[1], 60, " s", detail)

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import shutil
 import subprocess
 import sys
 
@@ -39,6 +40,22 @@ def test_estimate_saves_what_analyze_reads(ask, run, tmp_path):
     assert abs(first["energy"] - first["exact_energy"]) < 4 * first["standard_error"]
     assert ask("analyze", tmp_path / "run") == first and first["seed"] == 0
     assert f"{first['energy']:.6f} ± " in run("analyze", tmp_path / "run")[1]
+
+
+def test_outputs_replace_neither_inputs_nor_measured_data(run, tmp_path):
+    own, measured = (
+        shutil.copy(DIMER, tmp_path),
+        shutil.copy(plain.DATA / "v1/export/plan.record", tmp_path),
+    )
+    for arguments, cause in (
+        (["estimate", own, "--save", own], "also uses"),
+        (["estimate", "h2", "--save", own], "not a record"),
+        (["estimate", "h2", "--save", measured], "other data"),
+        (["rdm", measured, "--out", measured], "also uses"),
+    ):
+        assert cause in run(*arguments)[2]
+    assert (tmp_path / DIMER.name).read_bytes() == DIMER.read_bytes()
+    assert [run("estimate", own, "--save", tmp_path / "run")[0] for _ in range(2)] == [0, 0]
 
 
 def test_states_come_from_files(ask, tmp_path):
@@ -127,6 +144,9 @@ def test_rdm_from_a_simulation_and_from_its_record(ask, run, tmp_path):
         (["estimate", "h2", "--state", DIMER], "Cirq JSON"),
         (["estimate", "h2", "--save", "nowhere/run"], "does not exist"),
         (["estimate", "h2", "--gamma", "big"], "ladder"),
+        (["estimate", "h2", "--precision", 1e-9], "too large"),
+        (["estimate", "h2", "--noise-scale", 3], "no effect without --noise"),
+        (["resources", "--modes", 4, "--electrons", 2], "does not go with"),
         (["resources"], "either"),
         (["analyze", DIMER], "not a jm_cirq record"),
         (["analyze", plain.DATA], "results"),

@@ -240,3 +240,10 @@ def test_a_new_observable_is_read_from_an_old_record():
     assert plain.within(result, 2) and result.standard_error < 0.03 and result.exact_energy is None
     with pytest.raises(jm.InputError, match=r"\(0, 4\)"):
         jm.analyze(record, jm.Hamiltonian.from_terms({(0, 4): 1}))
+
+
+def test_the_bias_of_a_median_of_many_skewed_means_is_in_its_error_bar():
+    experiment = jm.Experiment("h2")
+    results = [experiment.estimate(20_000, seed=seed, median_of_means=800) for seed in range(40)]
+    scores = np.array([(r.energy - r.exact_energy) / r.standard_error for r in results])
+    assert scores.mean() < -0.4 and np.mean(np.abs(scores) < 1.96) > 0.85

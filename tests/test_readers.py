@@ -14,6 +14,7 @@ from pyscf import ao2mo, fci, gto, mcscf, scf
 import jm_cirq as jm
 from jm_cirq.fermions.ground import ground_state
 from jm_cirq.fermions.states import energy
+from jm_cirq.inputs.builtin import molecule_path
 from jm_cirq.inputs.fcidump import rows
 from jm_cirq.inputs.fcidump.reader import parse_fcidump
 from jm_cirq.inputs.operator_text import parse_operator
@@ -248,6 +249,17 @@ def test_operator_text_round_trips(seed, qubits, titled):
 def test_bad_files_are_refused_with_the_file_line_and_cause(load, text, cause):
     with pytest.raises(jm.InputError, match=f"input.*{cause}"):
         load(text)
+
+
+def test_a_flaw_in_an_eightfold_listing_does_not_make_it_fourfold(load):
+    text = molecule_path("h2").read_text()
+    header, body = text.split("&END\n")
+    pairs = "".join(
+        f"({line.split()[0]}, 1e-17) {' '.join(line.split()[1:])}\n" for line in body.splitlines()
+    )
+    assert lowest(load(f"{header}&END\n{pairs}")) == pytest.approx(plain.FCI["h2"])
+    with pytest.raises(jm.InputError, match="line 43: "):
+        load(text + "0.5 1 2 2 1")
 
 
 def test_line_numbers_stay_right_across_chunks(load, monkeypatch):

@@ -29,6 +29,25 @@ class UserCircuit:
     modes: tuple[cirq.Qid, ...]
     grid: Grid | None = None
 
+    def notes(self) -> tuple[str, ...]:
+        """The snake is a convention, so its use is stated."""
+        if self.grid is None:
+            return ()
+        return (
+            f"the circuit's modes were read along the snake of a {self.grid} grid from "
+            f"{self.modes[0]}",
+        )
+
+    def occupations(self) -> np.ndarray | None:
+        """The Fock state that the circuit makes, if it only flips single qubits."""
+        filled = dict.fromkeys(self.modes, 0)
+        for operation in self.circuit.all_operations():
+            flip = abs(cirq.unitary(operation)[0, 1]) if len(operation.qubits) == 1 else 0.5
+            if abs(flip - round(flip)) > 1e-15:
+                return None
+            filled[operation.qubits[0]] ^= round(flip)
+        return np.array(list(filled.values()))
+
     def state(self) -> VectorState:
         require_vector_memory(len(self.modes))
         simulator = cirq.Simulator(dtype=np.complex128)
@@ -69,13 +88,13 @@ def _snake(
 ) -> tuple[list[cirq.Qid], Grid]:
     points = np.array([(qubit.row, qubit.col) for qubit in used])
     corner, size = points.min(axis=0), np.ptp(points, axis=0) + 1
-    if not modes <= size.prod() < modes + size[1] and len(used) != modes:
-        if grid is None or corner.min() < 0:
-            raise InputError(
-                f"the circuit's qubits span {size[0]}x{size[1]}, which does not show where all "
-                f"{modes} modes lie: act on every qubit (cirq.I will do), or give the layout as RxC"
-            )
+    if grid and corner.min() >= 0 and (points < (grid.rows, grid.columns)).all():
         corner, size = np.zeros(2, int), np.array([grid.rows, grid.columns])
+    elif not modes <= size.prod() < modes + size[1] and len(used) != modes:
+        raise InputError(
+            f"the circuit's qubits span {size[0]}x{size[1]}, which does not show where all {modes} "
+            "modes lie: act on every qubit (cirq.I will do), or give the layout or the qubit order"
+        )
     spanned = Grid(*size.tolist())
     places = (corner + spanned.position(mode) for mode in range(modes))
     return [cirq.GridQubit(*place.tolist()) for place in places], spanned

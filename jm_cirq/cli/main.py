@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from jm_cirq.cli import options, output
+from jm_cirq.cli.checks import CheckedCommand, flag
 from jm_cirq.cli.options import given, make_experiment
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.version import VERSION
@@ -24,10 +25,19 @@ def commands() -> None:
     """
 
 
+commands.command_class = CheckedCommand
+
+
 @commands.command()
 @hamiltonian_argument
 @options.shots
-@click.option("--precision", type=float, help="Go on until the standard error is this small.")
+@click.option(
+    "--precision",
+    type=float,
+    is_flag=False,
+    flag_value=1.6e-3,
+    help="Go on until the standard error is this small (alone: 0.0016).",
+)
 @click.option("--save", metavar="FILE", help="Keep the record.")
 @options.group(options.experiment, options.noise, options.sampler, options.median, options.as_json)
 def estimate(hamiltonian: str, as_json: bool, **rest: Any) -> None:
@@ -45,7 +55,6 @@ def estimate(hamiltonian: str, as_json: bool, **rest: Any) -> None:
 @options.group(options.experiment, options.as_json)
 def variance(hamiltonian: str, save_scheme: str | None, as_json: bool, **rest: Any) -> None:
     """Predict the variance per shot, and the shots that a precision needs."""
-    _require_writable(save_scheme)
     asked = given(rest, "precision", "seed")
     experiment = make_experiment(hamiltonian, rest)
     if save_scheme:
@@ -104,9 +113,9 @@ def analyze(record: str, results: str | None, save: str | None, as_json: bool, *
     """Estimate from a saved record, or from an export's directory with --results."""
     from jm_cirq.experiment import analysis
 
-    _require_writable(save)
     complete = analysis.complete_record(record, results)
     if save:
+        analysis.require_replaceable(save, complete)
         complete.save(save)
     data = analysis.analyze(complete, **given(rest)).to_json()
     output.show(data, as_json, output.estimate_lines(data))
@@ -129,7 +138,6 @@ def analyze(record: str, results: str | None, save: str | None, as_json: bool, *
 @click.option(
     "--moment",
     type=int,
-    default=-1,
     help="For --reach: after this moment; 0 is the mask (−1, readout).",
 )
 @click.option("--setting", type=int, help="For --reach: the setting (all that have the moment).")
@@ -142,12 +150,7 @@ def errors(
     from jm_cirq.noise.report import rows_as_csv
     from jm_cirq.plots.files import picture_format
 
-    _require_writable(None if csv == "-" else csv, heat_map)
     reach, breakdown = given(rest, "reach", "moment", "setting"), not rest.pop("no_breakdown")
-    if (csv == "-" and as_json) or (heat_map and ("reach" in reach or not breakdown)):
-        raise InputError(
-            "--csv - does not go with --json, nor --heat-map with --reach or --no-breakdown"
-        )
     if heat_map:
         picture_format(heat_map)
     engine = given(rest, "engine")
@@ -186,7 +189,7 @@ def errors(
 @options.group(
     options.results,
     options.shots,
-    options.experiment,
+    options.group(options.source, options.state, options.scheme, options.tailoring),
     options.noise,
     options.sampler,
     options.as_json,
@@ -206,14 +209,12 @@ def rdm(
     from jm_cirq.common.files import is_archive
     from jm_cirq.experiment import rdms
 
-    _require_writable(out)
     if os.path.isdir(source) or is_archive(source):
         record: Any = source
         mitigation = rest.pop("mitigation")
         for name in given(rest):
             raise InputError(
-                f"--{name.replace('_', '-')} describes a new simulation, but {source} "
-                "holds data already"
+                f"{flag(name)} describes a new simulation, but {source} holds data already"
             )
     else:
         run, mitigation = given(rest, *RUN_NAMES), None
@@ -246,13 +247,6 @@ def study(file: str, out: str, as_json: bool, **rest: Any) -> None:
         raise InputError(
             f"{len(data['failures'])} tasks are missing from the report. {data['failures'][0]}"
         )
-
-
-def _require_writable(*paths: str | None) -> None:
-    from jm_cirq.common.files import require_writable
-
-    for path in filter(None, paths):
-        require_writable(path)
 
 
 def main(arguments: list[str] | None = None) -> int:

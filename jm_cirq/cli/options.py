@@ -66,6 +66,9 @@ source = group(
 )
 state = group(
     click.option("--state", help="ground, hartree-fock, a .npy vector or a Cirq JSON circuit."),
+    click.option(
+        "--qubit-order", help="For a circuit on grid qubits: each mode's, as in 3_4,3_5,4_5."
+    ),
     choice("--spin-order", "interleaved blocked", "The state's order of spin orbitals."),
 )
 scheme = group(

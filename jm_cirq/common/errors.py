@@ -26,8 +26,8 @@ def require_count(what: str, value: Any, least: int = 1) -> None:
 
 
 def require_positive(what: str, value: float) -> None:
-    if not 0 < value < float("inf"):
-        raise InputError(f"{what} must be a positive number, not {value!r}")
+    if not 1e-30 < value < 1e30:
+        raise InputError(f"{what} must be a positive number between 1e-30 and 1e30, not {value!r}")
 
 
 def require_memory(what: str, size: float, advice: str) -> None:

@@ -22,6 +22,7 @@ class Average:
     value: float
     variance: float
     degrees_of_freedom: float
+    third_cumulant: float = 0.0
 
 
 def sum_of(parts: list[Average]) -> Average:
@@ -29,7 +30,12 @@ def sum_of(parts: list[Average]) -> Average:
     variance = sum(part.variance for part in parts)
     doubt = sum(part.variance**2 / part.degrees_of_freedom for part in parts)
     freedom = variance**2 / doubt if doubt else 1e9
-    return Average(sum(part.value for part in parts), variance, freedom)
+    return Average(
+        sum(part.value for part in parts),
+        variance,
+        freedom,
+        sum(part.third_cumulant for part in parts),
+    )
 
 
 def average(record: Record, estimator: Estimator, coefficients: np.ndarray, groups: int) -> Average:
@@ -54,7 +60,9 @@ def average(record: Record, estimator: Estimator, coefficients: np.ndarray, grou
     )
     if groups == 1:
         return total
-    spread = median_variance(groups) * total.variance
+    # The median of skewed means is biased, by about this much, which joins the error bar.
+    bias = groups * total.third_cumulant / (6 * total.variance) if total.variance else 0.0
+    spread = median_variance(groups) * total.variance + bias**2
     return Average(float(np.median(group_means)), spread, total.degrees_of_freedom)
 
 
@@ -154,9 +162,12 @@ class _Tally:
         shots = m[0, 1]
         mean = m[1, 0] / shots
         second = max(0.0, m[2, 0] - 2 * mean * m[1, 1] + mean**2 * m[0, 2])
+        third = sum(c * (-mean) ** k * m[3 - k, k] for k, c in enumerate((1, 3, 3, 1)))
         fourth = sum(c * (-mean) ** k * m[4 - k, k] for k, c in enumerate((1, 4, 6, 4, 1)))
         variance = second * masks / (masks - 1) / shots**2
         # Heavy tails make the variance less certain than that of normal values.
         kurtosis = masks * fourth / second**2 if second > 1e-100 else 3.0
         freedom = 2 / (2 / (masks - 1) + max(0.0, kurtosis - 3) / masks)
-        return Average(float(self.centre + mean), float(variance), float(freedom))
+        return Average(
+            float(self.centre + mean), float(variance), float(freedom), float(third / shots**3)
+        )

@@ -1,12 +1,13 @@
 """Estimates from a record. Nothing here runs a circuit."""
 
+import contextlib
 import os
 from typing import Any
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError, require_choice, require_count
-from jm_cirq.common.files import PathLike
+from jm_cirq.common.files import PathLike, is_archive
 from jm_cirq.estimation.averages import Average, average, few_masks_note, unseen_variance
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.estimator import ESTIMATORS, Estimator, make_estimator
@@ -73,6 +74,27 @@ def analyze(
     )
 
 
+def require_replaceable(path: PathLike, record: Record | None = None) -> None:
+    """A record may replace a simulated one, but no other file, and no data from elsewhere."""
+    if not os.path.exists(path) or not os.path.getsize(path):
+        return
+    if not is_archive(path):
+        raise InputError(f"{path} exists and is not a record: remove it, or save to another file")
+    with contextlib.suppress(InputError):
+        earlier = Record.load(path)
+        same = record is not None and _outcomes(earlier) == _outcomes(record)
+        if same or not {"export", "run"} & set(earlier.info):
+            return
+    raise InputError(
+        f"{path} holds other data that cannot be simulated again: remove it, or save to "
+        "another file"
+    )
+
+
+def _outcomes(record: Record) -> list[bytes]:
+    return [batch.bits.tobytes() for batch in record.batches if batch.bits is not None]
+
+
 def require_groups(median_of_means: int | None, stages: Mitigation) -> int:
     groups = 1 if median_of_means is None else median_of_means
     require_count("the number of groups", groups)
@@ -113,4 +135,6 @@ def estimator_for(record: Record, terms: np.ndarray, name: str | None) -> Estima
             "paper-optimized needs the true state, which a record does not hold: "
             "choose it when the run is planned, or use pooled"
         )
-    return make_estimator(name or "pooled", record.scheme, terms, record.reference)
+    return make_estimator(
+        name or stored.name.removesuffix("-optimized"), record.scheme, terms, record.reference
+    )

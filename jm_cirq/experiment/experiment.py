@@ -86,7 +86,7 @@ class Experiment:
         spin: int | None = None,
         encoding: str = "jordan-wigner",
         spin_order: str = "interleaved",
-        qubit_order: Sequence["cirq.Qid"] | None = None,
+        qubit_order: Sequence["cirq.Qid"] | str | None = None,
         device: Any = None,
         gate: str | None = None,
         exclude: Iterable[Any] | str = (),

@@ -9,6 +9,7 @@ from jm_cirq.common.files import PathLike
 from jm_cirq.devices.engine import as_serialised, masks_per_job, run_time
 from jm_cirq.devices.export import require_free, write_export
 from jm_cirq.devices.schedule import Schedule
+from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.experiment.parts import Parts
 from jm_cirq.experiment.planning import resolve_seed, split_masks
 from jm_cirq.experiment.prediction import variance_parts
@@ -18,8 +19,8 @@ from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.technique import Weights
 
 REPETITION_CHOICES = [step * 10**power for power in range(5) for step in (1, 2, 5)]
-# Fewer masks for an average circuit would leave the error bar itself too uncertain.
-ENOUGH_MASKS = 40
+# For an average circuit. Half of them are shared out evenly.
+ENOUGH_MASKS = 2 * FEW_MASKS
 
 
 def export(
@@ -87,7 +88,7 @@ def _plan(
     def option(count: int) -> dict[str, Any]:
         variance = (by_shot + count * by_mask) / data_share
         masks = max(math.ceil(variance / precision**2 / count), ENOUGH_MASKS * len(fractions))
-        split = split_masks(fractions, shots or masks * count, count)
+        split = split_masks(fractions, shots or masks * count, count, FEW_MASKS)
         total = count * sum(split.values())
         return {
             "shots": total,

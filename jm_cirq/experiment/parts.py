@@ -75,7 +75,7 @@ class Parts:
     estimator_name: str
     given_reference: Any
     encoding: Encoding
-    qubit_order: Sequence["cirq.Qid"] | None
+    qubit_order: Sequence["cirq.Qid"] | str | None
     device: "Device | None"
     gate: str | None
     given_noise: Any
@@ -89,6 +89,8 @@ class Parts:
         if not 0 <= self.noise_scale < np.inf:
             raise InputError(f"the noise scale must be 0 or more, not {self.noise_scale}")
         self.source = self._source(GROUND if self.given_state is None else self.given_state)
+        if self.qubit_order is not None and self.source.circuit is None:
+            raise InputError("a qubit order applies only to a state that is given as a circuit")
         self.notes = self.hamiltonian.notes
         if self.options.scheme is None and len(outside := untailorable(self.hamiltonian)):
             example = monomials.as_tuple(outside[0])
@@ -184,7 +186,19 @@ class Parts:
 
     @cached_property
     def compiler(self) -> Compiler:
-        return make_compiler(self.scheme, self.options.gamma, self.encoding, self.device, self.gate)
+        compiler = make_compiler(
+            self.scheme, self.options.gamma, self.encoding, self.device, self.gate
+        )
+        circuit = self.source.circuit
+        if self.device and circuit and circuit.grid:
+            placed = tuple(compiler.qubits[: len(circuit.modes)])
+            if placed != circuit.modes and set(placed) == set(circuit.modes):
+                raise InputError(
+                    "the circuit acts on the very qubits of the placement, whose modes "
+                    "do not start "
+                    "at the top left: say which qubit holds each mode with the qubit order"
+                )
+        return compiler
 
     @cached_property
     def noise(self) -> "NoisyCompiler | None":

@@ -25,9 +25,15 @@ def resolve_seed(seed: int | None) -> int:
 
 
 def split_masks(
-    fractions: Mapping[CircuitKey, float], shots: int, repetitions: int
+    fractions: Mapping[CircuitKey, float],
+    shots: int,
+    repetitions: int,
+    wanted_masks: int = MIN_MASKS,
 ) -> dict[CircuitKey, int]:
-    """Whole masks for each circuit, which use as many of the shots as they can."""
+    """Whole masks for each circuit, which use as many of the shots as they can.
+
+    Each circuit gets `wanted_masks`, as far as half of the shots allow.
+    """
     require_count("shots", shots)
     require_count("repetitions", repetitions)
     total, least = shots // repetitions, MIN_MASKS * len(fractions)
@@ -36,10 +42,10 @@ def split_masks(
             f"{shots} shots are too few: {len(fractions)} circuits with {MIN_MASKS} masks each "
             f"and {repetitions} repetitions a mask need {least * repetitions}"
         )
-    ideal = np.array(list(fractions.values())) * total
-    wanted = np.maximum(ideal - MIN_MASKS, 1e-9)
-    edges = np.round(np.cumsum(wanted) / wanted.sum() * (total - least))
-    return dict(zip(fractions, (MIN_MASKS + np.diff(edges, prepend=0).astype(int)).tolist()))
+    floor = max(MIN_MASKS, min(wanted_masks, total // (2 * len(fractions))))
+    excess = np.maximum(np.array(list(fractions.values())) * total - floor, 1e-9)
+    edges = np.round(np.cumsum(excess) / excess.sum() * (total - floor * len(fractions)))
+    return dict(zip(fractions, (floor + np.diff(edges, prepend=0).astype(int)).tolist()))
 
 
 def with_drawn_settings(

@@ -19,8 +19,8 @@ from jm_cirq.simulation.fast import simulate
 
 CHEMICAL_ACCURACY = 1.6e-3
 SAMPLED_SHOTS = 100_000
-# Uneven readout errors make a little of any variance depend on the mask.
-LEAST_MASK_SHARE = 0.005
+# Correlations that the reference lacks, and uneven readout, make this much depend on the mask.
+LEAST_MASK_SHARE = 0.01
 
 
 @dataclass(frozen=True)

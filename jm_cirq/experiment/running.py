@@ -13,15 +13,23 @@ from jm_cirq.common.errors import (
     TooLarge,
     require_choice,
     require_count,
+    require_memory,
     require_positive,
 )
 from jm_cirq.common.files import PathLike, require_writable
 from jm_cirq.common.version import versions
+from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.record import DATA, Record
-from jm_cirq.experiment.analysis import analyze
+from jm_cirq.experiment.analysis import analyze, require_replaceable
 from jm_cirq.experiment.parts import Parts
-from jm_cirq.experiment.planning import draw_batches, resolve_seed, split_masks, with_drawn_settings
+from jm_cirq.experiment.planning import (
+    MIN_MASKS,
+    draw_batches,
+    resolve_seed,
+    split_masks,
+    with_drawn_settings,
+)
 from jm_cirq.fermions.determinants import DiagonalEnergy
 from jm_cirq.fermions.states import energy
 from jm_cirq.mitigation.combine import Mitigation
@@ -54,6 +62,7 @@ def circuit_fractions(parts: Parts, mitigation: Mitigation) -> Weights:
 
 def blank_record(parts: Parts, seed: int, mitigation: Mitigation, *, simulated: bool) -> Record:
     """A record without batches. Only a simulation insists on knowing the state."""
+    assumed = []
     try:
         state, sector = parts.source.state, parts.source.checked_sector()
         exact = energy(parts.measured, state)
@@ -63,6 +72,11 @@ def blank_record(parts: Parts, seed: int, mitigation: Mitigation, *, simulated: 
         electrons, exact = parts.hamiltonian.electrons, None
         parity = None if electrons is None else electrons % 2
         sector = {"parity": parity, "electrons": electrons, "spin": parts.hamiltonian.spin}
+        if electrons is not None:
+            assumed = [
+                f"the circuit is too large to simulate, so its {electrons} electrons and "
+                "its spin are taken on trust"
+            ]
     info = parts.compiler.info() | {
         "seed": seed,
         "versions": versions(),
@@ -74,7 +88,7 @@ def blank_record(parts: Parts, seed: int, mitigation: Mitigation, *, simulated: 
         if isinstance(parts.given_noise, str | None)
         else type(parts.given_noise).__name__,
         "noise_scale": parts.noise_scale,
-        "notes": [*parts.notes, *parts.source.notes()],
+        "notes": [*parts.notes, *parts.source.notes(), *assumed],
     }
     layout = parts.compiler.layout
     record = Record(
@@ -92,8 +106,11 @@ def blank_record(parts: Parts, seed: int, mitigation: Mitigation, *, simulated: 
 def extended(
     record: Record, fractions: Weights, shots: int, repetitions: int, most_masks: int | None = None
 ) -> Record:
-    """The record with batches for more shots, not yet run."""
-    masks = split_masks(fractions, shots, repetitions)
+    """The record with batches for more shots, not yet run.
+
+    Where masks are dear, and so limited for each job, no circuit is left with too few of them.
+    """
+    masks = split_masks(fractions, shots, repetitions, FEW_MASKS if most_masks else MIN_MASKS)
     place, seed = len(record.batches), record.info["seed"]
     if record.scheme.randomized:
         masks = with_drawn_settings(
@@ -139,6 +156,8 @@ class Run:
         require_sampler(parts, sampler)
         if save is not None:
             require_writable(save)
+            if isinstance(sampler, str):
+                require_replaceable(save)
         require_count("shots", DEFAULT_SHOTS if shots is None else shots)
         require_count("repetitions", repetitions)
         self.parts, self.shots, self.repetitions = parts, shots, repetitions
@@ -164,6 +183,9 @@ class Run:
         least, previous = 10 * self.repetitions * len(self.fractions), math.inf
         while (result := estimate_from(self.record)).standard_error > precision:
             wanted = 1.05 * result.variance_per_shot / precision**2
+            if math.isinf(limit):
+                what = f"a record of the {wanted:.2g} shots for this precision"
+                require_memory(what, wanted * self.record.scheme.modes / 8, "Ask for less.")
             more = (
                 int(min(max(wanted, 1.1 * result.shots + least), 30 * result.shots, limit))
                 - result.shots

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jm_cirq.common.errors import InputError, TooLarge
+from jm_cirq.devices.names import as_element
 from jm_cirq.fermions.determinants import best_determinant
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.ground import ground_state
@@ -39,7 +40,7 @@ class Source:
         given: Any,
         hamiltonian: Hamiltonian,
         encoding: Encoding,
-        qubit_order: Sequence["cirq.Qid"] | None = None,
+        qubit_order: Sequence["cirq.Qid"] | str | None = None,
         grid: Grid | None = None,
     ) -> None:
         self.hamiltonian, self.encoding = hamiltonian, encoding
@@ -67,6 +68,8 @@ class Source:
 
         if not isinstance(given, cirq.AbstractCircuit):
             raise InputError(f"cannot make a state from a {type(given).__name__}")
+        if isinstance(qubit_order, str):
+            qubit_order = [cirq.GridQubit(*as_element(name)[0]) for name in qubit_order.split(",")]
         self.circuit = user_circuit(given, hamiltonian.modes, qubit_order, grid)
 
     @property
@@ -85,12 +88,19 @@ class Source:
             count, spin = int(filled.sum()), int(filled[0::2].sum() - filled[1::2].sum())
             self.sector = Sector(len(filled), count % 2, count, spin)
             return self.encoding.ordered_state(GaussianState.from_occupations(filled))
+        bits = self.circuit.occupations() if self.circuit else None
+        if bits is not None:
+            for control, target in self.encoding.network:
+                bits[target] ^= bits[control]
+            return GaussianState.from_occupations(bits)
         given = self.circuit.state() if self.circuit else self._given
         assert given is not None
         return self.encoding.decoded(given) if isinstance(given, VectorState) else given
 
     def notes(self) -> tuple[str, ...]:
         """Says which sector was used wherever there was a choice."""
+        if self.circuit:
+            return self.circuit.notes()
         if self.sector is None or len(candidate_sectors(self.hamiltonian)) == 1:
             return ()
         if self.hamiltonian.electrons is None:

@@ -52,6 +52,11 @@ class Postselect(Technique):
         return passes
 
     def apply(self, readings: Readings) -> None:
+        # Pure noise would still pass each check half of the time.
+        if readings.kept < 0.7 * readings.taken / 2 ** len(checks(readings.record)) - 20:
+            raise InputError(
+                "most shots fail post-selection: the state's parity is not the stated one"
+            )
         readings.notes.append(
             f"post-selection kept {readings.kept / readings.taken:.1%} of the data"
         )

@@ -127,7 +127,10 @@ class Readings:
                 bar.update()
         filled = np.count_nonzero(shots)
         if filled < 2:
-            raise InputError(f"post-selection leaves too few shots of setting {setting}: take more")
+            raise InputError(
+                f"post-selection leaves too few shots of setting {setting}: take more, "
+                "unless the state's parity is not the stated one"
+            )
         self.degrees_of_freedom = min(self.degrees_of_freedom, int(filled) - 1)
         self.kept += int(shots.sum())
         self.taken += sum(batch.shots for batch in batches)

@@ -18,6 +18,8 @@ from jm_cirq.simulation.fast import prepared, stream
 
 # Up to here the distributions under all masks fit in memory at once.
 TABLE_QUBITS = 8
+# Masks times Pauli coefficients: about half an hour.
+MOST_WORK = 2e10
 WALSH = np.array([[0.5, 0.5], [0.5, -0.5]])
 
 
@@ -28,6 +30,12 @@ def simulate_exactly(record: Record, state: State, noise: NoisyCompiler) -> Reco
             "shadows change their circuit with each mask: use the cirq or qsim sampler"
         )
     batches, modes, size = list(record.batches), record.scheme.modes, noise.compiler.layout.size
+    count = sum(len(batches[place].masks) for place in record.pending)
+    if size > TABLE_QUBITS and count * 4.0**size > MOST_WORK:
+        raise InputError(
+            f"on {size} qubits the density sampler takes at most {int(MOST_WORK / 4**size)} masks, "
+            f"not {count}: raise the repetitions"
+        )
     with progress(
         "Sampling", sum(batches[place].shots for place in record.pending), "shots"
     ) as bar:

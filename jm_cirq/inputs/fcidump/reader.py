@@ -5,13 +5,12 @@ import numpy as np
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.fermions.hamiltonian import MAX_MODES, require_sector
-from jm_cirq.fermions.integrals import DOWN, SAME_ORBITALS, UP, Block, Integrals
+from jm_cirq.fermions.integrals import DOWN, SAME_ORBITALS, UP, Integrals
 from jm_cirq.inputs.fcidump.header import Header, read_header
 from jm_cirq.inputs.fcidump.rows import Rows, read_rows
-from jm_cirq.inputs.fcidump.symmetry import TOLERANCE, Orbits, images
+from jm_cirq.inputs.fcidump.symmetry import TOLERANCE, Spins, symmetric_blocks
 from jm_cirq.inputs.text import error_at
 
-Spins = tuple[tuple[int, ...], ...]
 UNRESTRICTED: list[Spins] = [((UP, UP),), ((DOWN, DOWN),), ((UP, DOWN),), ((UP,),), ((DOWN,),)]
 
 
@@ -50,12 +49,13 @@ def parse_fcidump(
         else:
             parts = {SAME_ORBITALS: rows[ranks == 4], ((UP,), (DOWN,)): rows[ranks == 2]}
 
-    real_orbitals = not (np.iscomplexobj(rows.values) or header.flag("SYMLZ"))
     cores = rows[rows.indices[:, 0] == 0]
     notes = () if len(cores) else (f"{path} has no core-energy line, so that energy is 0",)
     sector = _sector(header, 2 * orbitals, electrons, spin)
-    blocks = _blocks(path, parts, real_orbitals)
-    return Integrals(orbitals, _core_energy(path, cores), blocks, *sector, notes)
+    blocks, doubts = symmetric_blocks(
+        path, parts, header.flag("SYMLZ") or header.flag("PROPBITLEN")
+    )
+    return Integrals(orbitals, _core_energy(path, cores), blocks, *sector, notes + doubts)
 
 
 def _integral_rows(path: PathLike, rows: Rows) -> Rows:
@@ -122,21 +122,6 @@ def _split_at_separators(
         raise error_at(path, rows.lines[wrong[0] if len(wrong) else -1], cause)
     parts = {spins: rows[(sections == k) & (ranks != 0)] for k, spins in enumerate(UNRESTRICTED)}
     return parts, rows[(ranks != 0) | (sections > 5) | (rows.values != 0)]
-
-
-def _blocks(path: PathLike, parts: dict[Spins, Rows], real_orbitals: bool) -> tuple[Block, ...]:
-    grouped = {}
-    for spins, rows in parts.items():
-        rank, same_spin = 2 * len(spins[0]), spins != ((UP, DOWN),)
-        symmetries = images(rank, real_orbitals=real_orbitals, same_spin=same_spin)
-        grouped[spins] = Orbits(Rows(rows.values, rows.indices[:, :rank], rows.lines), symmetries)
-        # Real numbers can come from complex orbitals. Then (ij|kl) and (ji|kl) differ.
-        if real_orbitals and len(grouped[spins].conflicts):
-            return _blocks(path, parts, real_orbitals=False)
-    # The αβ block also stands for βα.
-    return tuple(
-        orbits.block(path, spins, 1 + (spins == ((UP, DOWN),))) for spins, orbits in grouped.items()
-    )
 
 
 def _core_energy(path: PathLike, cores: Rows) -> float:

@@ -3,14 +3,53 @@
 import numpy as np
 
 from jm_cirq.common.files import PathLike
-from jm_cirq.fermions.integrals import Block
+from jm_cirq.fermions.integrals import DOWN, UP, Block
 from jm_cirq.inputs.fcidump.rows import Rows
 from jm_cirq.inputs.text import error_at
 
 # Programs that write single precision, or fit densities, repeat an integral this loosely.
 TOLERANCE = 1e-5
 
+Spins = tuple[tuple[int, ...], ...]
 Images = tuple[tuple[tuple[int, ...], bool], ...]
+
+
+def symmetric_blocks(
+    path: PathLike, parts: dict[Spins, Rows], complex_orbitals: bool
+) -> tuple[tuple[Block, ...], tuple[str, ...]]:
+    """The integrals under the symmetry that the listing shows, and a note if that is in doubt.
+
+    For real orbitals (ij|kl) equals its twin (ji|kl), and programs list one of the two. Complex
+    orbitals need both, even where their integrals are real numbers.
+    """
+
+    def grouped(real: bool) -> dict[Spins, Orbits]:
+        return {
+            spins: Orbits(
+                Rows(rows.values, rows.indices[:, : 2 * len(spins[0])], rows.lines),
+                images(2 * len(spins[0]), real_orbitals=real, same_spin=spins != ((UP, DOWN),)),
+            )
+            for spins, rows in parts.items()
+        }
+
+    groups, notes = grouped(not complex_orbitals), tuple[str, ...]()
+    if not complex_orbitals:
+        two_body = [orbits for spins, orbits in groups.items() if len(spins[0]) == 2]
+        along, against, both = sum(orbits.twin_counts() for orbits in two_body)  # type: ignore[misc]
+        one_sided = not (along and against) and along + against > both
+        if any(len(orbits.conflicts) + len(orbits.not_real) for orbits in two_body):
+            if not one_sided:
+                groups = grouped(False)
+        elif along and against:
+            notes = (
+                f"{path} was read as having real orbitals: if they are complex, add "
+                "SYMLZ=1 to its header",
+            )
+    # The αβ block also stands for βα.
+    blocks = (
+        orbits.block(path, spins, 1 + (spins == ((UP, DOWN),))) for spins, orbits in groups.items()
+    )
+    return tuple(blocks), notes
 
 
 def images(rank: int, *, real_orbitals: bool, same_spin: bool) -> Images:
@@ -50,9 +89,26 @@ class Orbits:
         self.conflicts = np.flatnonzero(~np.isclose(self.values, leaders, TOLERANCE, TOLERANCE))
         self.values = np.where(self_conjugate, self.values.real, self.values)
 
+    def twin_counts(self) -> np.ndarray:
+        """Integrals listed only with (i − j)(k − l) > 0, only with it < 0, and in both ways."""
+        i, j, k, m = self.rows.indices.T
+        turn, size = np.sign(i - j) * np.sign(k - m), len(self.first)
+        along, against = (
+            np.bincount(self.labels[turn == sign], minlength=size) > 0 for sign in (1, -1)
+        )
+        matters = np.abs(self.values[self.first]) > TOLERANCE
+        return np.array(
+            [
+                (along & ~against & matters).sum(),
+                (against & ~along & matters).sum(),
+                (along & against).sum(),
+            ]
+        )
+
     def block(self, path: PathLike, spins: tuple[tuple[int, ...], ...], factor: int) -> Block:
         for row in self.not_real[:1]:
             cause = f"the Hamiltonian is not Hermitian: {self._show(row)} should be real"
+            cause += ", unless the orbitals are complex (then add SYMLZ=1)" * (len(spins[0]) == 2)
             raise error_at(path, self.rows.lines[row], cause)
         for row in self.conflicts[:1]:
             other = self.first[self.labels[row]]

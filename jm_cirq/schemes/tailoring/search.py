@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.optimize
 import scipy.special
+from tqdm import tqdm
 
 from jm_cirq.common.work import progress
 from jm_cirq.schemes.tailoring.objective import Objective
@@ -45,10 +46,10 @@ def search(objective: Objective, count: int, seed: int, effort: float) -> Candid
     starts = max(1, round(effort * np.clip(SCOUT_BUDGET / scout_cost, 3, 24)))
     racers = min(starts, max(1, round(effort * np.clip(RACE_BUDGET / race_cost, 1, 6))))
     pace = float(np.clip(LARGEST_FULL_STEP / race_cost, 0.3, 1))
-    run = _Run(objective, np.random.default_rng(seed), pace)
     plan = ((starts, SCOUT), (racers, RACE), (1, REFINE), (len(SNAP_TOLERANCES), MEND))
-    total = sum(times * run.steps(steps) for times, schedule in plan for _, steps in schedule)
-    with progress("Tailoring", total, "steps") as run.bar:
+    total = sum(times * round(pace * steps) for times, schedule in plan for _, steps in schedule)
+    with progress("Tailoring", total, "steps") as bar:
+        run = _Run(objective, np.random.default_rng(seed), pace, bar)
         scouts = [
             run.scout(_start(objective.shape, count, run.rng, k % 4 < 3)) for k in range(starts)
         ]
@@ -64,9 +65,11 @@ def search(objective: Objective, count: int, seed: int, effort: float) -> Candid
 
 
 class _Run:
-    def __init__(self, objective: Objective, rng: np.random.Generator, pace: float) -> None:
+    def __init__(
+        self, objective: Objective, rng: np.random.Generator, pace: float, bar: tqdm
+    ) -> None:
         self.objective, self.rng, self.pace = objective, rng, pace
-        self.bar = progress("", 0, "")
+        self.bar = bar
 
     def steps(self, planned: int) -> int:
         return round(self.pace * planned)

@@ -1,0 +1,66 @@
+"""Refuses, before a command runs, options that would be ignored and outputs that would do harm."""
+
+import os
+from typing import Any
+
+import click
+
+from jm_cirq.cli.options import SOURCE_NAMES
+from jm_cirq.common.errors import InputError
+
+NEEDS = {"noise_scale": "noise", "moment": "reach", "setting": "reach"}
+EXCLUDES = {
+    "reach": ("engine", "heat_map", "no_breakdown", "noise"),
+    "heat_map": ("no_breakdown",),
+    "modes": (*SOURCE_NAMES, "reference", "effort", "fixed_sector"),
+}
+OUTPUTS = ("save", "save_scheme", "out", "csv", "heat_map")
+INPUTS = (
+    "hamiltonian",
+    "source",
+    "record",
+    "state",
+    "reference",
+    "scheme",
+    "device",
+    "results",
+    "observable",
+)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+class CheckedCommand(click.Command):
+    def invoke(self, context: click.Context) -> Any:
+        given = {k: v for k, v in context.params.items() if v is not None and v is not False}
+        for name, needed in NEEDS.items():
+            if name in given and needed not in given:
+                raise InputError(f"{flag(name)} has no effect without {flag(needed)}")
+        excludes = EXCLUDES | ({"shots": ("precision",)} if self.name == "export" else {})
+        for name, other in ((n, o) for n, others in excludes.items() for o in others):
+            if name in given and other in given:
+                raise InputError(f"{flag(other)} does not go with {flag(name)}")
+        if "effort" in given and given.get("scheme", "tailored") != "tailored":
+            raise InputError("--effort applies only to the tailored scheme")
+        if given.get("csv") == "-" and given.pop("csv") and "as_json" in given:
+            raise InputError("--csv - does not go with --json")
+        if self.name not in ("export", "study"):
+            _check_outputs(given)
+        return super().invoke(context)
+
+
+def _check_outputs(given: dict[str, Any]) -> None:
+    from jm_cirq.common.files import require_writable
+
+    taken = {
+        os.path.realpath(given[name]) for name in INPUTS if os.path.isfile(given.get(name, ""))
+    }
+    for name in (name for name in OUTPUTS if name in given):
+        require_writable(given[name])
+        if os.path.realpath(given[name]) in taken:
+            raise InputError(
+                f"{flag(name)} would replace {given[name]}, which this command also uses"
+            )
+        taken.add(os.path.realpath(given[name]))

@@ -1,0 +1,93 @@
+"""The files in data/v1 were written by the first release, and must never be regenerated."""
+
+import json
+import shutil
+import zipfile
+
+import numpy as np
+import plain
+import pytest
+
+import jm_cirq as jm
+
+V1 = plain.DATA / "v1"
+EXPECTED = json.loads((V1 / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["tailored.record", "ancilla.record", "shadows.record"])
+def test_stored_records_give_the_same_energy(name, tmp_path):
+    record = jm.Record.load(V1 / name)
+    assert record.info["seed"] == 1 and record.info["versions"]["jm_cirq"] == "0.1.0"
+    assert jm.analyze(record, mitigation="none").energy == pytest.approx(EXPECTED[name], abs=1e-10)
+    assert plain.within(jm.analyze(record))
+    record.save(tmp_path / name)
+    assert jm.analyze(tmp_path / name) == jm.analyze(record)
+
+
+def test_a_stored_scheme_export_and_rdm_open():
+    experiment = jm.Experiment(plain.DATA / "dimer_base.fcidump", scheme=V1 / "dimer.scheme")
+    assert experiment.variance().variance_per_shot == pytest.approx(EXPECTED["dimer.scheme"])
+    assert jm.analyze(V1 / "export", results=V1 / "results.json").energy == pytest.approx(
+        EXPECTED["export"]
+    )
+    stored, fresh = np.load(V1 / "rdm.npz"), jm.rdm(V1 / "shadows.record", mitigation="none")
+    np.testing.assert_allclose(stored["two_body"], fresh.two_body, atol=1e-10)
+
+
+def test_a_stored_study_resumes_without_running_anything(tmp_path):
+    shutil.copytree(V1 / "study", tmp_path / "study")
+    result = jm.run_study(tmp_path / "study/study.toml", tmp_path / "study")
+    assert result["ran"] == 0 and result["summary"][0]["bias"] == pytest.approx(EXPECTED["study"])
+
+
+def test_any_damage_to_a_record_is_refused_or_harmless(tmp_path):
+    data, path, rng = (
+        (V1 / "ancilla.record").read_bytes(),
+        tmp_path / "record",
+        np.random.default_rng(0),
+    )
+    refused = 0
+    for place in rng.integers(len(data), size=300):
+        flipped = data[:place] + bytes([data[place] ^ 1 << rng.integers(8)]) + data[place + 1 :]
+        path.write_bytes(flipped if place % 4 else data[:place])
+        try:
+            assert jm.analyze(path, mitigation="none").energy == pytest.approx(
+                EXPECTED["ancilla.record"], abs=1e-10
+            )
+        except jm.InputError as error:
+            refused += "damaged" in str(error)
+    assert refused > 200
+
+
+def test_newer_foreign_and_pickled_files_are_refused(tmp_path):
+    def rewritten(change):
+        with (
+            zipfile.ZipFile(V1 / "ancilla.record") as old,
+            zipfile.ZipFile(tmp_path / "file", "w") as new,
+        ):
+            for name in old.namelist():
+                new.writestr(name, change(name, old.read(name)))
+        return tmp_path / "file"
+
+    np.save(tmp_path / "objects.npy", np.array([{}], object))
+    with pytest.raises(jm.InputError, match="allow_pickle"):
+        jm.Record.load(
+            rewritten(
+                lambda name, data: (
+                    (tmp_path / "objects.npy").read_bytes() if name == "0.npy" else data
+                )
+            )
+        )
+    with pytest.raises(jm.InputError, match=r"version 99.*upgrade"):
+        jm.Record.load(rewritten(lambda _, data: data.replace(b'"version": 1', b'"version": 99')))
+    with pytest.raises(jm.InputError, match=r"it is a jm_cirq\.scheme"):
+        jm.Record.load(V1 / "dimer.scheme")
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    record = jm.Record.load(V1 / "ancilla.record")
+    record.save(tmp_path / "run")
+    with pytest.raises(TypeError):
+        record.with_batches(record.batches, extra=object()).save(tmp_path / "run")
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
+    assert jm.Record.load(tmp_path / "run").shots == record.shots
