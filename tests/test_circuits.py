@@ -14,6 +14,7 @@ from jm_cirq.circuits.to_cirq import logical_moments
 from jm_cirq.devices.native import compile_native
 from jm_cirq.devices.to_cirq import native_moments
 from jm_cirq.fermions.encodings import Encoding
+from jm_cirq.fermions.states import VectorState
 from jm_cirq.schemes.covering import pairs
 from jm_cirq.schemes.flat import flat_matrix
 from jm_cirq.schemes.four_round import four_round
@@ -239,3 +240,15 @@ def test_a_circuit_on_a_turned_placement_needs_its_order():
 def test_a_circuit_of_flips_is_simulated_at_any_size():
     circuit = cirq.Circuit(cirq.X.on_each(cirq.LineQubit.range(20)))
     assert jm.estimate("hubbard:5x5", circuit, scheme="four-round", shots=100).exact_energy == 40
+
+
+@pytest.mark.parametrize("modes", [1, 5, 9])
+def test_sparse_and_dense_vectors_are_prepared(modes):
+    vector, qubits = plain.random_vector(modes, 0), cirq.LineQubit.range(modes)
+    vector[2:9] = 0
+    circuit = preparation_circuit(
+        VectorState(vector / np.linalg.norm(vector)), Encoding(modes), qubits
+    )
+    assert abs(np.vdot(circuit.final_state_vector(qubit_order=qubits), vector)) == pytest.approx(
+        np.linalg.norm(vector)
+    )

@@ -1,4 +1,5 @@
 import numpy as np
+import openfermion as of
 import plain
 import pytest
 
@@ -10,6 +11,7 @@ from jm_cirq.estimation.hoeffding import joint_visibilities
 from jm_cirq.estimation.shots import unpacked
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions import monomials
+from jm_cirq.fermions.conversions import to_openfermion
 from jm_cirq.fermions.states import VectorState
 from jm_cirq.schemes.covering import pairs, quadruples
 from jm_cirq.schemes.four_round import four_round
@@ -247,3 +249,10 @@ def test_the_bias_of_a_median_of_many_skewed_means_is_in_its_error_bar():
     results = [experiment.estimate(20_000, seed=seed, median_of_means=800) for seed in range(40)]
     scores = np.array([(r.energy - r.exact_energy) / r.standard_error for r in results])
     assert scores.mean() < -0.4 and np.mean(np.abs(scores) < 1.96) > 0.85
+
+
+def test_large_diagonal_terms_add_an_identity_to_the_covering_scheme():
+    spin_orbit = of.FermionOperator("0^ 3", 0.05j) + of.FermionOperator("3^ 0", -0.05j)
+    operator = to_openfermion(jm.load_hamiltonian("h2")) + of.get_majorana_operator(spin_orbit)
+    chosen, plain_scheme = (jm.estimate(operator, scheme=s, seed=1) for s in (None, "quadruples"))
+    assert plain.within(chosen) and 5 * chosen.variance_per_shot < plain_scheme.variance_per_shot

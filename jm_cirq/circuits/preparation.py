@@ -1,6 +1,5 @@
 """Circuits that prepare states, and the states that users' circuits prepare."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import cirq
 import numpy as np
 import scipy.linalg
 
+from jm_cirq.circuits.amplitudes import vector_circuit
 from jm_cirq.circuits.layout import Layout
 from jm_cirq.circuits.logical import setting_operations
 from jm_cirq.circuits.to_cirq import logical_moments
@@ -109,7 +109,7 @@ def preparation_circuit(
     if isinstance(state, VectorState):
         if len(state.vectors) > 1:
             raise InputError("no circuit prepares a mixed state: use the built-in sampler")
-        circuit = cirq.Circuit(VectorPreparation(state.vectors[0]).on(*qubits))
+        circuit = vector_circuit(state.vectors[0], qubits)
     elif np.abs(state.covariance @ state.covariance + np.eye(2 * state.modes)).max() > 1e-5:
         raise InputError("no circuit prepares a mixed Gaussian state: use the built-in sampler")
     elif state.is_diagonal:
@@ -124,32 +124,3 @@ def preparation_circuit(
         operations = setting_operations(setting, Layout(setting.grid))
         circuit = cirq.Circuit.from_moments(*logical_moments(operations, qubits))
     return circuit + cirq.Circuit(cirq.CNOT(qubits[j], qubits[k]) for j, k in encode)
-
-
-class VectorPreparation(cirq.Gate):
-    """The reflection that takes |0…0⟩ to a given vector. For simulators only."""
-
-    def __init__(self, vector: np.ndarray) -> None:
-        self.axis = vector * np.exp(-1j * np.angle(vector[0]))
-        self.axis[0] += 1
-        self.axis /= np.linalg.norm(self.axis)
-
-    def _num_qubits_(self) -> int:
-        return len(self.axis).bit_length() - 1
-
-    def _has_unitary_(self) -> bool:
-        return True
-
-    def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
-        front = np.moveaxis(args.target_tensor, args.axes, range(len(args.axes)))
-        flat = front.reshape(len(self.axis), -1)
-        front -= 2 * np.outer(self.axis, self.axis.conj() @ flat).reshape(front.shape)
-        return args.target_tensor
-
-    def __str__(self) -> str:
-        return "PrepareVector"
-
-    def __repr__(self) -> str:
-        return (
-            f"PrepareVector<{hashlib.sha256((self.axis.round(8) + 0j).tobytes()).hexdigest()[:12]}>"
-        )

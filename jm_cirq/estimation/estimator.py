@@ -85,11 +85,7 @@ def make_estimator(
         if len(terms) == len(scheme.terms) and places.min(initial=0) >= 0:
             return blank.with_shares(scheme.shares[:, places])
     if blank.is_pooled:
-        means = np.zeros(len(terms))
-        if reference is not None:
-            means = GaussianState.from_occupations(reference).expectations(terms)
-        weights = np.array(scheme.fractions)[:, None] * seen
-        weights /= 1 + REFERENCE_DOUBT - seen * np.square(means)
+        weights = np.array(scheme.fractions)[:, None] * precisions(seen, terms, reference)
     else:
         consistent = np.array([in_distinct_clusters(s.matrix, terms) for s in scheme.settings])
         consistent &= seen > 0
@@ -98,6 +94,14 @@ def make_estimator(
             # Every outcome then has the same size, 1 over the visibility of the whole measurement.
             weights = weights * np.sqrt(seen) * np.array(scheme.fractions)[:, None]
     return blank.with_shares(weights / weights.sum(axis=0))
+
+
+def precisions(seen: np.ndarray, terms: np.ndarray, reference: np.ndarray | None) -> np.ndarray:
+    """1 over the variance of one pooled shot on the reference, by [setting, term]."""
+    means = np.zeros(len(terms))
+    if reference is not None:
+        means = GaussianState.from_occupations(reference).expectations(terms)
+    return seen / (1 + REFERENCE_DOUBT - seen * means**2)
 
 
 def require_covered(scheme: Scheme, terms: np.ndarray, visibilities: np.ndarray) -> None:

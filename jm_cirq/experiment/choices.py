@@ -11,11 +11,15 @@ import numpy as np
 from jm_cirq.circuits.gamma import gamma_operations
 from jm_cirq.circuits.layout import Layout
 from jm_cirq.common.errors import InputError
+from jm_cirq.estimation.estimator import precisions
 from jm_cirq.experiment.source import GROUND, HARTREE_FOCK, Source
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.states import occupations
 from jm_cirq.schemes.grid import Grid
+from jm_cirq.schemes.scheme import Scheme
+from jm_cirq.schemes.setting import Setting
+from jm_cirq.schemes.visibility import scheme_visibilities
 
 # A better shape may cost this much more than the cheapest.
 GATE_SLACK = 1.25
@@ -61,6 +65,22 @@ def tailored_grid(modes: int, gamma: str, fits: Callable[[Layout], bool]) -> Gri
         return Grid(1, modes)
     cheap = [grid for grid, cost in costs.items() if cost <= GATE_SLACK * min(costs.values())]
     return min(cheap, key=lambda g: (g.modes > modes, g.columns > 2, g.columns % 2, costs[g]))
+
+
+def with_identity(scheme: Scheme, hamiltonian: Hamiltonian, reference: np.ndarray | None) -> Scheme:
+    """Adds a setting without gates for the diagonal terms, if that lowers the variance."""
+    settings, terms = (Setting(scheme.grid), *scheme.settings), hamiltonian.terms
+    table = precisions(
+        scheme_visibilities(Scheme.evenly(scheme.name, settings), terms), terms, reference
+    )
+    shares, rest = np.linspace(0, 0.8, 17)[:, None], np.array(scheme.fractions)
+    variances = hamiltonian.coefficients**2 / (
+        shares * table[0] + (1 - shares) * (rest @ table[1:])
+    )
+    share = float(shares[np.argmin(variances.sum(axis=1)), 0])
+    if not share:
+        return scheme
+    return Scheme(scheme.name, settings, (share, *((1 - share) * rest).tolist()))
 
 
 def _cost(layout: Layout) -> int:

@@ -129,6 +129,16 @@ def require_sampler(parts: Parts, sampler: Any) -> None:
         raise InputError(
             f"a sampler must be a cirq.Sampler or a name, not a {type(sampler).__name__}"
         )
+    if (
+        sampler == "qsim" or type(sampler).__name__ == "QSimSimulator"
+    ) and parts.source.is_bare_vector:
+        from jm_cirq.circuits.amplitudes import MOST_SPARSE_AMPLITUDES
+
+        if np.count_nonzero(getattr(parts.source.state, "vectors", ())) > MOST_SPARSE_AMPLITUDES:
+            raise InputError(
+                f"qsim can prepare a vector of at most {MOST_SPARSE_AMPLITUDES} "
+                "amplitudes: give the state as a circuit"
+            )
     if sampler == "density":
         if parts.model is None:
             raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 
 from jm_cirq.circuits.layout import Layout
 from jm_cirq.common.errors import InputError
-from jm_cirq.experiment.choices import tailored_grid
+from jm_cirq.experiment.choices import tailored_grid, with_identity
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.schemes.covering import pairs, quadruples
@@ -24,7 +24,12 @@ from jm_cirq.schemes.tailoring.tailor import TAILORED, tailored_shape, untailora
 if TYPE_CHECKING:
     from jm_cirq.devices.device import Device
 
-FIXED = {"four-round": four_round, "pairs": pairs, "quadruples": quadruples, SHADOWS: shadows}
+FIXED: dict[str, Callable[[int], Scheme]] = {
+    "four-round": four_round,
+    "pairs": pairs,
+    "quadruples": quadruples,
+    SHADOWS: shadows,
+}
 
 
 @dataclass(frozen=True)
@@ -102,11 +107,14 @@ class SchemeOptions:
                 terms=terms,
                 on_grid=self.layout == "grid" or bool(self.grid and not self.grid.is_line),
             )
+        elif given == "four-round" and self.grid and self.grid.rows == self.grid.columns:
+            scheme = four_round(self.grid.modes)
         elif isinstance(given, str) and given in FIXED:
-            square = given == "four-round" and self.grid and self.grid.rows == self.grid.columns
-            scheme = FIXED[given](self.grid.modes if square and self.grid else modes)  # type: ignore[operator]
+            scheme = FIXED[given](modes)
         else:
             scheme = given if isinstance(given, Scheme) else Scheme.load(given)
+        if hamiltonian and not self.scheme and not scheme.is_shadows:
+            scheme = with_identity(scheme, hamiltonian, reference())
         return self._laid_out(scheme, modes)
 
     def _default(self, hamiltonian: Hamiltonian | None) -> str:

@@ -40,8 +40,10 @@ class Candidate(NamedTuple):
 def search(objective: Objective, count: int, seed: int, effort: float) -> Candidate:
     """The best `count` settings found."""
     groups = -(-count // 4)
+    # Forming W dominates where the terms are few for the modes. It runs in BLAS, about 8× faster.
+    forming = (objective.needed.sum() / 2) ** 2 * objective.shape.grid.modes / 8
     scout_cost, race_cost = (
-        groups * (pairs.work + 1) for pairs in (objective.singles, objective.pairs)
+        groups * max(pairs.work, forming) for pairs in (objective.singles, objective.pairs)
     )
     starts = max(1, round(effort * np.clip(SCOUT_BUDGET / scout_cost, 3, 24)))
     racers = min(starts, max(1, round(effort * np.clip(RACE_BUDGET / race_cost, 1, 6))))
