@@ -4,13 +4,13 @@ from _output import MOLECULES, write_table
 
 import jm_cirq as jm
 
-SEEDS = 400
+SEEDS = 300
 PAPER = {"scheme": "four-round", "estimator": "paper"}
 CASES = (
     ("Four rounds", PAPER, 1000, 1),
-    ("Four rounds", PAPER, 10_000, 100),
+    ("Four rounds", PAPER, 8000, 100),
     ("Tailored", {}, 2000, 1),
-    ("Tailored", {}, 10_000, 100),
+    ("Tailored", {}, 8000, 100),
 )
 
 

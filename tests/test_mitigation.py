@@ -176,3 +176,9 @@ def test_a_record_without_calibration_is_refused_and_auto_adapts():
     assert (
         jm.estimate(DIMER, plain.random_vector(4, 0), mitigation="auto").mitigation == "calibrate"
     )
+
+
+def test_zne_folds_the_decoding_of_the_identity_setting():
+    experiment = jm.Experiment(DIMER, noise="depolarize2=0.01", encoding="parity")
+    result = experiment.estimate(200_000, seed=1, mitigation="zne")
+    assert plain.within(result) and experiment.errors().energy_bias > 8 * result.standard_error

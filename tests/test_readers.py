@@ -58,6 +58,7 @@ def test_the_dimer_reads_the_same_in_each_dialect(path):
     "save",
     [
         lambda t: t.encode("utf-8-sig"),
+        lambda t: t.replace("+\n", "+" + "\n" * 300).encode(),
         lambda t: t.encode("utf-16"),
         lambda t: t.encode("utf-16-be"),
         lambda t: codecs.BOM_UTF32_LE + t.encode("utf-32-le"),
@@ -184,7 +185,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(text, start, length
     damaged = text[: start % len(text)] + patch + text[start % len(text) + length :]
     try:
         if text == HYDROGEN:
-            assert np.isfinite(parse_xyz("file", damaged, None, False).coordinates).all()
+            assert np.isfinite(parse_xyz("file", damaged, None).coordinates).all()
         else:
             found = (
                 parse_fcidump("file", damaged).hamiltonian()
@@ -235,6 +236,12 @@ def test_operator_text_round_trips(seed, qubits, titled):
         (HYDROGEN.replace("0.7414", "0,7414"), "line 4: .*decimal point"),
         (HYDROGEN.replace("0.7414", "0"), "line 4: this atom lies on"),
         (HYDROGEN.replace("hydrogen", 'Lattice="9 0 0 0 9 0 0 0 9"'), "line 2: .*periodic"),
+        ("H 0 0.0 0.0 0.0\nH -1 0.0 0.0 0.74", "line 1: 5 columns"),
+        ("Li 3.00 0 0 0\nH 1.00 0 0 1.6", "line 1: 5 columns"),
+        (HYDROGEN.replace("hydrogen", "energy=-1.1 units=a.u."), "line 2: .*--unit"),
+        (HYDROGEN.replace("hydrogen", "spin=2"), "line 2: .*--spin"),
+        ("0.5 [0^ 0] [1^ 1]", "line 1: terms must be joined"),
+        (DIMER.replace("ISYM=1", "ECORE=0.1"), "a second core energy"),
         (HOPPING[:-1], "line 4: .*cut short"),
         (HOPPING + " +\n", "line 4: .*cut short"),
         ("FermionOperator:\n", "no terms"),

@@ -114,6 +114,14 @@ def test_an_interrupted_run_resumes_without_repeating_a_job(tmp_path):
     whole = experiment.collect(sampler=Flaky(1), **options)
     np.testing.assert_array_equal(whole.batches[2].bits, partial.batches[2].bits)
     assert jm.analyze(path).shots == 400
+    shifted = jm.Experiment(
+        dataclasses.replace(H4, constant=5.0), "hartree-fock", scheme="four-round"
+    )
+    for other, sampler in ((experiment, cirq.Simulator()), (shifted, Flaky(9))):
+        with pytest.raises(jm.InputError, match="different run"):
+            other.collect(sampler=sampler, **options)
+    with pytest.raises(jm.InputError, match="cannot be simulated again"):
+        experiment.collect(**options)
 
 
 def test_shadow_switches_make_the_drawn_pairing():

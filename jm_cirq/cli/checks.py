@@ -52,7 +52,7 @@ class CheckedCommand(click.Command):
 
 
 def _check_outputs(given: dict[str, Any]) -> None:
-    from jm_cirq.common.files import require_writable
+    from jm_cirq.common.files import archive_kind, require_writable
 
     taken = {
         os.path.realpath(given[name]) for name in INPUTS if os.path.isfile(given.get(name, ""))
@@ -63,4 +63,6 @@ def _check_outputs(given: dict[str, Any]) -> None:
             raise InputError(
                 f"{flag(name)} would replace {given[name]}, which this command also uses"
             )
+        if name != "save" and archive_kind(given[name]) == "record":
+            raise InputError(f"{flag(name)} would replace the record {given[name]}")
         taken.add(os.path.realpath(given[name]))

@@ -206,10 +206,10 @@ def rdm(
     """Estimate reduced density matrices, from a record or from a new simulation."""
     import os
 
-    from jm_cirq.common.files import is_archive
+    from jm_cirq.common.files import archive_kind
     from jm_cirq.experiment import rdms
 
-    if os.path.isdir(source) or is_archive(source):
+    if os.path.isdir(source) or archive_kind(source):
         record: Any = source
         mitigation = rest.pop("mitigation")
         for name in given(rest):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import uuid
 import zipfile
 import zlib
@@ -60,12 +61,13 @@ def require_format(path: PathLike, header: Any, kind: str, version: int) -> None
         )
 
 
-def is_archive(path: PathLike) -> bool:
-    """Whether a file starts as `save_archive` starts it. It may still be damaged."""
+def archive_kind(path: PathLike) -> str | None:
+    """Tells a record from a scheme by the start of a file that may be damaged further on."""
     if not os.path.isfile(path):
-        return False
+        return None
     with open(path, "rb") as file:
-        return file.read(4) == b"PK\3\4"
+        match = re.match(rb'PK\x03\x04.*?"format": "jm_cirq\.(\w+)"', file.read(100), re.DOTALL)
+    return match[1].decode() if match else None
 
 
 def save_archive(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:

@@ -82,6 +82,17 @@ def _with_drawn_settings(record: Record, parts: dict[int, Average]) -> list[Aver
     return [*scaled, Average(0, between, masks.sum() - 1)]
 
 
+def effective_freedom(deviations: np.ndarray, count: int) -> float:
+    """Of a variance that is the sum of these squared deviations, from `count` independent units."""
+    return _freedom(count, (deviations**2).sum(), (deviations**4).sum())
+
+
+def _freedom(count: int, squares: float, fourth_powers: float) -> float:
+    """Heavy tails make a variance less certain than that of normal values."""
+    kurtosis = count * fourth_powers / squares**2 if squares > 1e-100 else 3.0
+    return float(2 / (2 / (count - 1) + max(0.0, kurtosis - 3) / count))
+
+
 def median_variance(groups: int) -> float:
     """The variance of the median of normal values over that of their mean, rounded up."""
     return np.pi / 2 if groups > 2 else 1.0
@@ -165,9 +176,7 @@ class _Tally:
         third = sum(c * (-mean) ** k * m[3 - k, k] for k, c in enumerate((1, 3, 3, 1)))
         fourth = sum(c * (-mean) ** k * m[4 - k, k] for k, c in enumerate((1, 4, 6, 4, 1)))
         variance = second * masks / (masks - 1) / shots**2
-        # Heavy tails make the variance less certain than that of normal values.
-        kurtosis = masks * fourth / second**2 if second > 1e-100 else 3.0
-        freedom = 2 / (2 / (masks - 1) + max(0.0, kurtosis - 3) / masks)
+        freedom = _freedom(masks, second, fourth)
         return Average(
             float(self.centre + mean), float(variance), float(freedom), float(third / shots**3)
         )

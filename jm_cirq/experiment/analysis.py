@@ -7,8 +7,14 @@ from typing import Any
 import numpy as np
 
 from jm_cirq.common.errors import InputError, require_choice, require_count
-from jm_cirq.common.files import PathLike, is_archive
-from jm_cirq.estimation.averages import Average, average, few_masks_note, unseen_variance
+from jm_cirq.common.files import PathLike, archive_kind
+from jm_cirq.estimation.averages import (
+    Average,
+    average,
+    effective_freedom,
+    few_masks_note,
+    unseen_variance,
+)
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.estimator import ESTIMATORS, Estimator, make_estimator
 from jm_cirq.estimation.record import Record
@@ -57,10 +63,9 @@ def analyze(
         readings = stages.apply(record, weights)
         values, lost = readings.finish()
         totals = values @ coefficients
+        freedom = effective_freedom(totals[1:] - totals[0], readings.degrees_of_freedom + 1)
         unseen = unseen_variance(record, weights, coefficients)
-        result = Average(
-            float(totals[0]), float(spread(totals)) ** 2 + unseen, readings.degrees_of_freedom
-        )
+        result = Average(float(totals[0]), float(spread(totals)) ** 2 + unseen, freedom)
         notes += (*readings.notes, *undivided_note(lost, coefficients))
     return Estimate(
         hamiltonian.constant + result.value,
@@ -78,12 +83,12 @@ def require_replaceable(path: PathLike, record: Record | None = None) -> None:
     """A record may replace a simulated one, but no other file, and no data from elsewhere."""
     if not os.path.exists(path) or not os.path.getsize(path):
         return
-    if not is_archive(path):
+    if archive_kind(path) != "record":
         raise InputError(f"{path} exists and is not a record: remove it, or save to another file")
     with contextlib.suppress(InputError):
         earlier = Record.load(path)
         same = record is not None and _outcomes(earlier) == _outcomes(record)
-        if same or not {"export", "run"} & set(earlier.info):
+        if same or not {"export", "sampler"} & set(earlier.info):
             return
     raise InputError(
         f"{path} holds other data that cannot be simulated again: remove it, or save to "

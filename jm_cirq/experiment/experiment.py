@@ -153,7 +153,7 @@ class Experiment:
             shots: All shots, calibration included, rounded down to whole masks.
             repetitions: Shots for each mask.
             seed: Fixes the masks, and the outcomes of the named samplers.
-            mitigation: "auto", or techniques by name or as objects. Their circuits are run too.
+            mitigation: "auto", or a list of techniques. Their circuits are run too.
             sampler: "fast" (Pauli-twirled under noise), "density" (exact under any noise, up to 12
                 qubits), "cirq", "qsim", or any `cirq.Sampler`.
             save: A file for the record. With a `cirq.Sampler` it is saved as the run goes, and

@@ -35,4 +35,6 @@ def preflight(
         parts.hamiltonian, estimator, parts.encoding, (), ancillas, info={"sector": sector}
     )
     weights = {(DATA, k, 1): fraction for k, fraction in enumerate(scheme.fractions)}
-    split_masks(mitigation.suited_to(record).circuits(scheme, weights), shots, repetitions)
+    split_masks(
+        mitigation.suited_to(record).circuits(scheme, parts.encoding, weights), shots, repetitions
+    )

@@ -74,6 +74,8 @@ def _plain(
     blocks = min(
         MOST_BLOCKS, *(sum(len(batch.masks) for batch in batches) for batches, _, _ in circuits)
     )
+    if blocks < 2:
+        raise InputError("an error bar needs two masks in every setting: take more shots")
 
     def read(block: int) -> tuple[np.ndarray, np.ndarray]:
         part, alone = np.zeros(len(signs)), np.zeros(len(signs))

@@ -57,7 +57,9 @@ def circuit_fractions(parts: Parts, mitigation: Mitigation) -> Weights:
         clean = diagonal_spread(parts.measured, parts.reference) ** 2 + 1e-30
         fractions[0] *= min(3, math.sqrt(1 + ASSUMED_FLIPS * (jumps @ jumps) / clean))
         fractions /= fractions.sum()
-    return mitigation.circuits(scheme, {(DATA, k, 1): float(f) for k, f in enumerate(fractions)})
+    return mitigation.circuits(
+        scheme, parts.encoding, {(DATA, k, 1): float(f) for k, f in enumerate(fractions)}
+    )
 
 
 def blank_record(parts: Parts, seed: int, mitigation: Mitigation, *, simulated: bool) -> Record:
@@ -176,6 +178,8 @@ class Run:
         self.record = blank_record(
             parts, resolve_seed(seed), mitigation, simulated=isinstance(sampler, str)
         )
+        if not isinstance(sampler, str):
+            self.record = self.record.with_batches([], sampler=type(sampler).__name__)
         self.fractions = circuit_fractions(parts, mitigation)
 
     def collect(self) -> Record:
@@ -204,9 +208,12 @@ class Run:
             stalled = result.variance_per_shot > 8 * previous
             if stalled or more < least:
                 cause = "more shots no longer help" if stalled else "the shots ran out"
-                return estimate_from(
-                    self.record.noting(f"the precision {precision:g} was not reached: {cause}")
+                self.record = self.record.noting(
+                    f"the precision {precision:g} was not reached: {cause}"
                 )
+                if self.save is not None:
+                    self.record.save(self.save)
+                return estimate_from(self.record)
             previous = min(previous, result.variance_per_shot)
             self._extend(more)
             self._run()
@@ -229,24 +236,26 @@ class Run:
 
     def _resumed(self, path: PathLike, request: Any) -> Record:
         """Shots from a user's sampler may be dear, so those of another run are never replaced."""
-        parts = self.parts
-        circuits = [_text_of(parts.circuit(key)) for key in self.fractions]
-        content = (
-            request,
-            self.repetitions,
-            list(self.fractions),
-            circuits,
-            parts.measured.coefficients.tolist(),
-        )
-        identity = hashlib.sha256(repr(content).encode()).hexdigest()
+        record, operator = self.record, self.parts.measured
+        circuits = [_text_of(self.parts.circuit(key)) for key in self.fractions]
+        plan = (request, self.repetitions, list(self.fractions), record.info["mitigation"])
+        target = (operator.terms.tolist(), operator.coefficients.tolist(), operator.constant)
+        content = repr((plan, circuits, target, record.estimator.name))
+        identity = hashlib.sha256(content.encode()).hexdigest()
         if not os.path.exists(path):
-            return self.record.with_batches([], run=identity)
+            return record.with_batches([], run=identity)
         earlier = Record.load(path)
-        if earlier.info.get("run") != identity or (
-            self.chose_seed and earlier.info["seed"] != self.record.info["seed"]
+        other_seed = self.chose_seed and earlier.info["seed"] != record.info["seed"]
+        first, now = earlier.info.get("sampler"), record.info["sampler"]
+        if (
+            earlier.info.get("run") != identity
+            or other_seed
+            or (first != now and not earlier.pending)
         ):
             raise InputError(f"{path} holds a different run: remove it, or save to another file")
-        return earlier
+        return earlier.noting(
+            *[f"the run began on a {first} and went on with a {now}"] * (first != now)
+        )
 
     def _run(self) -> None:
         parts, record = self.parts, self.record

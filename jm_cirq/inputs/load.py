@@ -120,8 +120,9 @@ def _read_file(
     )
     for count in active or ():
         require_count("each number of the active space", count)
+    given = [name for name, value in (("unit", unit), ("spin", spin)) if value is not None]
     return molecular_integrals(
-        parse_xyz(path, text, frame, unit is not None), basis, charge, spin, unit, active
+        parse_xyz(path, text, frame, given), basis, charge, spin, unit, active
     )
 
 

@@ -15,7 +15,7 @@ from jm_cirq.fermions.hamiltonian import MAX_MODES, Hamiltonian
 from jm_cirq.inputs.text import error_at
 
 TITLE = re.compile(r"\s*(\w+Operator)\s*:")
-TERM = re.compile(r"([^\[\]]{0,200})\[([^\[\]\n]*)\]")
+TERM = re.compile(r"\s*+\+?\s*+([^\[\]]{0,200})\[([^\[\]\n]*)\]")
 MAX_FACTORS = 16
 _LADDER, _PAULI = re.compile(r"([0-9]{1,9})(\^?)"), re.compile(r"([XYZ])([0-9]{1,9})")
 
@@ -46,6 +46,8 @@ def parse_operator(path: PathLike, text: str, modes: int | None) -> Hamiltonian:
     offset = title.end() if title else 0
     while match := TERM.match(text, offset):
         value = _coefficient(match[1])
+        if terms and not re.match(r"\s*[-+]|\s*\n\s*[^\s\[]", match[0]):
+            raise fault(match.end(1), "terms must be joined by + or -, with one [ ] in each")
         if value is None:
             raise fault(
                 match.end(1),

@@ -1,6 +1,7 @@
 """Molecular geometries in the XYZ format."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +14,8 @@ MAX_ATOMS = 10_000
 ATOM = re.compile(
     r"\s*([A-Za-z]{1,3}[_-]?[0-9]*|[0-9]{1,3}(?:\.0*)?)(?:[\s,;]+[-+]?[0-9]*[.,]?[0-9][^\s,;]*){3}"
 )
-_BOHR = re.compile(
-    r"\bbohrs?\b|\b(?:units?|coord\w*)\W+(?:in\W+)?(?:a\.?u\b|atomic)", re.IGNORECASE
-)
+_BOHR = re.compile(r"\bbohrs?\b", re.IGNORECASE)
+_UNIT = re.compile(r"\b(?:units?|coord\w*)\W+(?:in\W+)?(a\.?u\b|atomic|nm\b|pm\b)", re.IGNORECASE)
 _ANGSTROM = re.compile(r"\b[aå]ngstr|Å", re.IGNORECASE)
 _CHARGE = re.compile(
     r"\b(?:total_)?(?:charge|chrg)\s*[=:]?\s*([-+]?\d{1,4})(?:\.0*)?(?![\d.])", re.IGNORECASE
@@ -43,8 +43,11 @@ def looks_like_xyz(lines: list[str]) -> bool:
     return bool(ATOM.match(lines[0][:500])) or (lines[0].strip().isdecimal() and len(lines) > 1)
 
 
-def parse_xyz(path: PathLike, text: str, frame: int | None, unit_given: bool) -> Geometry:
-    """Frames are counted from 0, and negative numbers count from the end."""
+def parse_xyz(path: PathLike, text: str, frame: int | None, given: Container[str] = ()) -> Geometry:
+    """Frames are counted from 0, and negative numbers count from the end.
+
+    `given` names the options that the user set, for which the comment need not be clear.
+    """
     frames = _frames(path, list(enumerate(text.split("\n"), 1)))
     if frame is None and len(frames) > 1:
         raise InputError(
@@ -58,19 +61,45 @@ def parse_xyz(path: PathLike, text: str, frame: int | None, unit_given: bool) ->
         raise error_at(path, number, "the geometry is periodic, and only molecules are supported")
     if re.search(r"\bProperties\s*=(?!\s*\"?(?:species:S|Z:I):1:pos:R:3)", comment):
         raise error_at(path, number, "the columns must start with the species and the position")
-    unit = "bohr" if _BOHR.search(comment) else None
-    if unit and _ANGSTROM.search(comment) and not unit_given:
-        raise error_at(path, number, "the comment names both bohr and ångström: choose with --unit")
-    charge, multiplicity = (pattern.search(comment) for pattern in (_CHARGE, _MULTIPLICITY))
-    stated = [int(match[1]) if match else None for match in (charge, multiplicity)]
-    if re.fullmatch(r"\s*[-+]?\d\s+[1-9]\s*", comment):
-        stated = list(map(int, comment.split()))
-    atoms = [_atom(path, *row) for row in rows]
-    labels, coordinates = [label for label, _ in atoms], np.array([place for _, place in atoms])
-    spin = None if stated[1] is None else stated[1] - 1
-    return Geometry(
-        path, labels, coordinates, [number for number, _ in rows], unit, stated[0], spin
+    unit, (charge, spin) = (
+        _unit(path, number, comment, given),
+        _sector(path, number, comment, given),
     )
+    atoms = [_atom(path, *row, "Properties" in comment) for row in rows]
+    labels, coordinates = [label for label, _ in atoms], np.array([place for _, place in atoms])
+    return Geometry(path, labels, coordinates, [number for number, _ in rows], unit, charge, spin)
+
+
+def _unit(path: PathLike, line: int, comment: str, given: Container[str]) -> str | None:
+    bohr, other = _BOHR.search(comment), _UNIT.search(comment)
+    # Atomic units may well be those of an energy.
+    doubtful = other and (
+        other[1].lower() in ("nm", "pm") or re.search(r"(?i)energ|\bE\b", comment)
+    )
+    if (
+        "unit" not in given
+        and (bohr or other)
+        and (_ANGSTROM.search(comment) or (doubtful and not bohr))
+    ):
+        raise error_at(path, line, "the comment leaves the unit in doubt: choose with --unit")
+    return "bohr" if bohr or other else None
+
+
+def _sector(
+    path: PathLike, line: int, comment: str, given: Container[str]
+) -> tuple[int | None, int | None]:
+    charge, multiplicity = (
+        int(m[1]) if (m := p.search(comment)) else None for p in (_CHARGE, _MULTIPLICITY)
+    )
+    if bare := re.fullmatch(r"\s*([-+]?\d)\s+([1-9])\s*(?:[#!].*)?", comment):
+        charge, multiplicity = int(bare[1]), int(bare[2])
+    # Programs disagree on whether "spin" is S, 2S or 2S + 1.
+    vague = multiplicity is None and re.search(r"(?i)\bspin\s*[=:]\s*[0.]*[1-9]", comment)
+    if "spin" not in given and (vague or multiplicity == 0):
+        raise error_at(
+            path, line, "the comment leaves the spin in doubt: give n_α − n_β with --spin"
+        )
+    return charge, None if multiplicity is None else multiplicity - 1
 
 
 def _frames(path: PathLike, lines: list[Line]) -> list[tuple[Line, list[Line]]]:
@@ -111,7 +140,7 @@ def _frames(path: PathLike, lines: list[Line]) -> list[tuple[Line, list[Line]]]:
     return frames
 
 
-def _atom(path: PathLike, number: int, text: str) -> tuple[str, list[float]]:
+def _atom(path: PathLike, number: int, text: str, declared: bool) -> tuple[str, list[float]]:
     text = re.sub("[#!].*", "", text).strip()
     fields = text.split()
     if len(fields) < 4 or all(field.endswith(",") for field in fields[:3]):
@@ -122,9 +151,10 @@ def _atom(path: PathLike, number: int, text: str) -> tuple[str, list[float]]:
             path, number, f"expected an element and three coordinates, but found {text[:60]!r}"
         )
     values = [parse_real(path, number, field) for field in fields[1:4]]
-    # GAMESS writes the nuclear charge between the name and the coordinates.
-    if len(fields) == 5 and values[0] >= 1 and re.fullmatch(r"\d+(\.0)?", fields[1]):
+    # GAMESS and Gaussian may write a charge, a flag or a type before the coordinates.
+    whole = "." not in fields[1] or (values[0] >= 1 and values[0].is_integer())
+    if len(fields) in (5, 6) and whole and not declared:
         raise error_at(
-            path, number, "five columns are ambiguous: give only the element and x, y, z"
+            path, number, f"{len(fields)} columns are ambiguous: give only the element and x, y, z"
         )
     return fields[0], values

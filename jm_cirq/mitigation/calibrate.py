@@ -7,6 +7,7 @@ import numpy as np
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.estimation.record import CALIBRATION, DATA, READOUT
 from jm_cirq.fermions import monomials
+from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.mitigation.noise_fit import RateModel, fitted_dampings
 from jm_cirq.mitigation.postselect import checks
 from jm_cirq.mitigation.readings import Readings, spread
@@ -31,7 +32,7 @@ class Calibrate(Technique):
     name = "calibrate"
     shots: float = 0.3
 
-    def circuits(self, scheme: Scheme, weights: Weights) -> Weights:
+    def circuits(self, scheme: Scheme, encoding: Encoding, weights: Weights) -> Weights:
         return weights | {
             (CALIBRATION, k, 1): weights[DATA, k, 1]
             * (self.shots if setting.gates else max(1, self.shots))

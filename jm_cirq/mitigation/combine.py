@@ -9,6 +9,7 @@ import numpy as np
 from jm_cirq.common.errors import InputError, require_choice
 from jm_cirq.estimation.estimator import Estimator
 from jm_cirq.estimation.record import Record
+from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.mitigation.calibrate import Calibrate
 from jm_cirq.mitigation.postselect import Postselect, checks
 from jm_cirq.mitigation.readings import Readings
@@ -59,10 +60,10 @@ class Mitigation:
             stage.require(record)
         return Mitigation(stages)
 
-    def circuits(self, scheme: Scheme, weights: Weights) -> Weights:
+    def circuits(self, scheme: Scheme, encoding: Encoding, weights: Weights) -> Weights:
         """Every circuit to run, with its fraction of all shots."""
         for stage in self.stages:
-            weights = stage.circuits(scheme, weights)
+            weights = stage.circuits(scheme, encoding, weights)
         return {key: weight / sum(weights.values()) for key, weight in weights.items()}
 
     def apply(self, record: Record, estimator: Estimator) -> Readings:

@@ -126,6 +126,8 @@ class Readings:
                 sums[row], shots[row] = result
                 bar.update()
         filled = np.count_nonzero(shots)
+        if count < 2:
+            raise InputError(f"an error bar needs two masks in setting {setting}: take more shots")
         if filled < 2:
             raise InputError(
                 f"post-selection leaves too few shots of setting {setting}: take more, "

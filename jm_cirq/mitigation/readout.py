@@ -6,6 +6,7 @@ import numpy as np
 
 from jm_cirq.estimation.record import READOUT
 from jm_cirq.fermions import monomials
+from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.mitigation.readings import Readings
 from jm_cirq.mitigation.technique import Technique, Weights
 from jm_cirq.schemes.scheme import Scheme
@@ -26,7 +27,7 @@ class Readout(Technique):
     name = "readout"
     shots: float = 0.2
 
-    def circuits(self, scheme: Scheme, weights: Weights) -> Weights:
+    def circuits(self, scheme: Scheme, encoding: Encoding, weights: Weights) -> Weights:
         return weights | {(READOUT, 0, 1): self.shots}
 
     def apply(self, readings: Readings) -> None:

@@ -6,6 +6,7 @@ from typing import ClassVar
 from jm_cirq.devices.compiler import CircuitKey
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import Selection
+from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.mitigation.readings import Readings
 from jm_cirq.schemes.scheme import Scheme
 
@@ -17,7 +18,7 @@ class Technique(ABC):
 
     name: ClassVar[str]
 
-    def circuits(self, scheme: Scheme, weights: Weights) -> Weights:
+    def circuits(self, scheme: Scheme, encoding: Encoding, weights: Weights) -> Weights:
         """The circuits to run and their relative shots, given those planned so far."""
         return weights
 

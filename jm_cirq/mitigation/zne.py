@@ -6,6 +6,7 @@ import numpy as np
 
 from jm_cirq.common.errors import InputError, require_choice
 from jm_cirq.estimation.record import DATA
+from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.mitigation.readings import Readings, resolved, spread
 from jm_cirq.mitigation.technique import Technique, Weights
 from jm_cirq.schemes.scheme import Scheme
@@ -42,18 +43,19 @@ class Zne(Technique):
             raise InputError(f"folds must be two or more odd numbers rising from 1, not {folds}")
         object.__setattr__(self, "folds", folds)
 
-    def circuits(self, scheme: Scheme, weights: Weights) -> Weights:
+    def circuits(self, scheme: Scheme, encoding: Encoding, weights: Weights) -> Weights:
         folded = {
             (DATA, k, fold): weights[DATA, k, 1] * float(factor)
             for k, setting in enumerate(scheme.settings)
-            if setting.gates
+            if setting.gates or encoding.network
             for fold, factor in zip(self.folds, np.maximum(np.abs(self._coefficients()), 0.3))
         }
         return weights | folded
 
     def apply(self, readings: Readings) -> None:
+        record = readings.record
         for setting in readings.settings:
-            if not readings.record.scheme.settings[setting].gates:
+            if not (record.scheme.settings[setting].gates or record.encoding.network):
                 continue
             runs = [readings.measured(DATA, setting, fold) for fold in self.folds]
             if self.method == "exponential":

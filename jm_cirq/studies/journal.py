@@ -30,10 +30,13 @@ class Journal:
                 ) from error
             if number == 1:
                 require_format(path, entry, "study", FORMAT_VERSION)
+        header = {"format": "jm_cirq.study", "version": FORMAT_VERSION}
+        if not lines and not json.dumps(header).encode().startswith(torn):
+            raise InputError(f"{path} is not a jm_cirq study")
         # A kill can leave half a line, whose task simply runs again.
         file.truncate(file.tell() - len(torn))
         if not lines:
-            self._write({"format": "jm_cirq.study", "version": FORMAT_VERSION})
+            self._write(header)
 
     def add(self, result: dict[str, Any]) -> None:
         self._write(result)

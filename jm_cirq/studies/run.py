@@ -106,4 +106,6 @@ def _tabulate(
             for task in tasks
             if task.name in failed
         ]
+    if len(releases := {results[run["task"]].get("jm_cirq") for run in runs}) > 1:
+        notes.add(f"the tasks were run by {len(releases)} different releases of jm_cirq")
     return rows, runs, failures, sorted(notes)

@@ -11,8 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from jm_cirq.circuits.layout import GAMMAS
 from jm_cirq.common.errors import InputError, require_choice, require_count
 from jm_cirq.common.files import PathLike
@@ -168,16 +166,17 @@ class _Reader:
         return values
 
     def _file(self, name: str) -> Any:
-        """Files are found from the study's own folder."""
-        beside = self.path.parent / name
-        return beside if os.path.isfile(beside) else name
+        """A file in the study's folder, or failing that the working one; or else the name."""
+        return next(
+            (path for path in (self.path.parent / name, Path(name)) if os.path.isfile(path)), name
+        )
 
     def _hamiltonian(self, entry: Any) -> tuple[str, Any]:
         options: dict[str, Any] = dict(entry) if isinstance(entry, dict) else {"source": entry}
         source = _text(options.pop("source", None))
         label = _text(options.pop("name", source))
         for key, value in options.items():
-            if (key == "active" and np.shape(value) != (2,)) or type(
+            if (key == "active" and isinstance(value, list) and len(value) != 2) or type(
                 value
             ) is not _SOURCE_OPTIONS.get(key):
                 raise InputError(f"{label!r} cannot take {key} = {value!r}")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from jm_cirq.common.errors import InputError
+from jm_cirq.common.version import VERSION
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.mitigation.combine import Mitigation
@@ -78,6 +78,6 @@ def run_task(task: Task, arguments: dict[str, Any]) -> dict[str, Any]:
                 "sampler": task.sampler,
             }
             result = _latest[task.cell].estimate(task.shots, mitigation=task.mitigation, **options)
-        except InputError as error:
-            return {"task": task.name, "failure": str(error)}
-    return {"task": task.name} | result.to_json()
+        except (ValueError, ArithmeticError, MemoryError) as error:
+            return {"task": task.name, "failure": str(error) or type(error).__name__}
+    return {"task": task.name, "jm_cirq": VERSION} | result.to_json()

@@ -9,7 +9,7 @@ from jm_cirq.fermions.integrals import DOWN, SAME_ORBITALS, UP, Integrals
 from jm_cirq.inputs.fcidump.header import Header, read_header
 from jm_cirq.inputs.fcidump.rows import Rows, read_rows
 from jm_cirq.inputs.fcidump.symmetry import TOLERANCE, Spins, symmetric_blocks
-from jm_cirq.inputs.text import error_at
+from jm_cirq.inputs.text import error_at, parse_real
 
 UNRESTRICTED: list[Spins] = [((UP, UP),), ((DOWN, DOWN),), ((UP, DOWN),), ((UP,),), ((DOWN,),)]
 
@@ -50,6 +50,10 @@ def parse_fcidump(
             parts = {SAME_ORBITALS: rows[ranks == 4], ((UP,), (DOWN,)): rows[ranks == 2]}
 
     cores = rows[rows.indices[:, 0] == 0]
+    if "ECORE" in header.entries:
+        line, values = header.entries["ECORE"]
+        stated = np.append(cores.values, parse_real(path, line, " ".join(values)))
+        cores = Rows(stated, np.zeros((len(stated), 4)), np.append(cores.lines, line))
     notes = () if len(cores) else (f"{path} has no core-energy line, so that energy is 0",)
     sector = _sector(header, 2 * orbitals, electrons, spin)
     blocks, doubts = symmetric_blocks(
