@@ -6,7 +6,7 @@ from _output import MOLECULES, new_figure, write_figure, write_table
 
 import jm_cirq as jm
 
-SHOTS, STATES = 100_000, 8
+SHOTS, STATES = 100_000, 3
 
 
 def random_gaussian(modes: int, rng: np.random.Generator) -> jm.GaussianState:
@@ -15,16 +15,15 @@ def random_gaussian(modes: int, rng: np.random.Generator) -> jm.GaussianState:
 
 
 def aligned_operator(state: jm.GaussianState) -> jm.Hamiltonian:
-    """Hubbard's energy on a random state is too near its constant to show an error of sign."""
-    hubbard = jm.load_hamiltonian("hubbard:5x10")
-    values = np.abs(hubbard.coefficients) * np.sign(state.expectations(hubbard.terms))
-    return jm.Hamiltonian(100, hubbard.terms, values)
+    """Every X-Y pair, weighted by its own expectation, so that an error of sign cannot cancel."""
+    terms = [(a, b) for a in range(200) for b in range(a + 1, 200, 2)]
+    return jm.Hamiltonian.from_terms({term: state.covariance[term] for term in terms})
 
 
 rng, rows = np.random.default_rng(0), []
 figure, (axes,) = new_figure(width=7)
 for name, label in (
-    MOLECULES | {"hubbard:5x10": "Hubbard 5×10", "aligned": "The same, signs aligned"}
+    MOLECULES | {"hubbard:5x10": "Hubbard 5×10", "aligned": "All pairs, aligned"}
 ).items():
     scores, ratios = [], []
     for seed in range(STATES):
@@ -39,7 +38,7 @@ for name, label in (
         result = experiment.estimate(SHOTS, seed=len(rows) * STATES + seed)
         scores.append((result.energy - result.exact_energy) / result.standard_error)
         ratios.append(result.variance_per_shot / experiment.variance().variance_per_shot)
-    spread = f"{np.mean(ratios):.3f} ± {np.std(ratios, ddof=1):.3f}"
+    spread = f"{min(ratios):.3f} to {max(ratios):.3f}"
     rows.append(
         (
             label,
