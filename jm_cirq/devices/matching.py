@@ -17,9 +17,17 @@ def with_sorted_measurement(circuit: cirq.Circuit, key: str) -> cirq.Circuit:
     """Engine promises no other order of a result's qubits."""
 
     def mended(operation: cirq.Operation) -> cirq.Operation:
-        if not isinstance(operation.gate, cirq.MeasurementGate):
+        gate, qubits = operation.gate, sorted(operation.qubits)
+        if not isinstance(gate, cirq.MeasurementGate):
             return operation
-        return cirq.measure(*sorted(operation.qubits), key=key).with_tags(*operation.tags)
+        moved = [qubits.index(qubit) for qubit in operation.qubits]
+        inverted = dict(zip(operation.qubits, gate.full_invert_mask()))
+        return cirq.measure(
+            *qubits,
+            key=key,
+            invert_mask=tuple(map(inverted.__getitem__, qubits)) if any(gate.invert_mask) else (),
+            confusion_map={tuple(moved[i] for i in k): m for k, m in gate.confusion_map.items()},
+        ).with_tags(*operation.tags)
 
     last = max(place for place, moment in enumerate(circuit) if cirq.is_measurement(moment))
     changed = circuit.copy()
