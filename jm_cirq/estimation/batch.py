@@ -20,7 +20,8 @@ class Batch:
         repetitions: Shots for each mask.
         pairings: For shadows, the qubit of each Majorana under each mask.
         bits: One packed row a shot, mask by mask: the modes, then the ancillas. None until run.
-        job: From a sampler or an export: the job's `id`, and when it `started` and `ended`.
+        job: From a sampler or an export: the job's `id` and `program`, when it `started` and
+            `ended`, or the `error` that left it without bits.
     """
 
     variant: Variant

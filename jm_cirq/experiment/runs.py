@@ -46,14 +46,14 @@ def started(
     if options.needs_early_check:
         options.require_able(resolved.sketch, noise.model is not None)
     origin = noise.origin(resolve_seed(options.seed))
-    on_processor = resolved.device is not None and hasattr(options.sampler, "processor")
+    on_processor = resolved.device is not None and options.is_processor
     if on_processor and resolved.state_was_chosen:
         resolved.preparation.require_gates()
     if options.is_simulated:
         # A state that is too large should be refused before the wait for tailoring.
         resolved.require_simulable()
     else:
-        from jm_cirq.simulation.sampler import processor_of
+        from jm_cirq.backends.job import processor_of
 
         sampler = options.sampler
         origin = dataclasses.replace(
@@ -78,8 +78,5 @@ def estimated(run: Run, precision: float | None, median_of_means: int | None) ->
         worst = max(results[0], key=lambda point: point.standard_error)
         return dataclasses.replace(worst, shots=record.shots)
 
-    if precision is None:
-        least_precise(run.collect())
-    else:
-        run.to_precision(precision, least_precise)
+    run.estimate(precision, least_precise)
     return results[0]

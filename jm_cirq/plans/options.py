@@ -62,6 +62,10 @@ class RunOptions:
         return not isinstance(self.sampler, cirq.SimulatesSamples)
 
     @property
+    def is_processor(self) -> bool:
+        return hasattr(self.sampler, "processor")
+
+    @property
     def is_built_in(self) -> bool:
         return self.sampler in ("fast", "density")
 

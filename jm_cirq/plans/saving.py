@@ -1,8 +1,10 @@
 """Keeps saved shots from being lost, and picks an interrupted run up again."""
 
 import contextlib
+import dataclasses
 import hashlib
 import os
+import tempfile
 import time
 
 from jm_cirq.common.errors import InputError
@@ -10,11 +12,14 @@ from jm_cirq.common.files import PathLike, archive_kind
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.facts import Origin
+from jm_cirq.estimation.partial import listed
 from jm_cirq.estimation.record import Record
 
 # Rewriting the record may take up this share of the run's time.
 SAVING_SHARE = 0.1
 REVISIONS = ("run_name", "snapshot_id")
+# Notes on how a call ended, which the next one may mend.
+FAILED, UNSAVED, IMPRECISE = "failed-jobs", "unsaved", "precision"
 
 
 def require_replaceable(path: PathLike, record: Record | None = None) -> None:
@@ -35,13 +40,15 @@ def require_replaceable(path: PathLike, record: Record | None = None) -> None:
     )
 
 
-def resumed(path: PathLike, record: Record, request: object, seed_was_chosen: bool) -> Record:
+def resumed(
+    path: PathLike | None, record: Record, request: object, seed_was_chosen: bool
+) -> Record:
     """The saved record of the same request, or else the new one.
 
     Shots from a user's sampler may be dear, so those of another run are never replaced.
     """
     record = record.with_origin(run=hashlib.sha256(repr(request).encode()).hexdigest())
-    if not os.path.exists(path) or not os.path.getsize(path):
+    if path is None or not os.path.exists(path) or not os.path.getsize(path):
         return record
     saved = Record.origin_of(path)
     same = saved.run == record.origin.run
@@ -51,8 +58,8 @@ def resumed(path: PathLike, record: Record, request: object, seed_was_chosen: bo
         return earlier.noting(_reuse_note(path, earlier)) if earlier.pending else record
     if not same:
         raise InputError(f"{path} holds a different run: remove it, or save to another file")
-    earlier = Record.load(path)
-    if len(earlier.pending) == len(earlier.batches):
+    earlier = without_notes(Record.load(path), FAILED, UNSAVED, IMPRECISE)
+    if not any(map(is_paid, earlier.batches)):
         return record
     return earlier.noting(
         *_change_of_source(path, earlier, record.origin), _reuse_note(path, earlier)
@@ -60,11 +67,14 @@ def resumed(path: PathLike, record: Record, request: object, seed_was_chosen: bo
 
 
 class Journal:
-    """Takes in the jobs as they end, and saves them as it goes and when it is left."""
+    """Takes in the jobs as they change, and saves them as it goes and when it is left.
 
-    def __init__(self, record: Record, path: PathLike | None) -> None:
+    Measured shots outlast a failure to save: they stay in memory, and the record has a warning.
+    """
+
+    def __init__(self, record: Record, path: PathLike | None, *, eager: bool = False) -> None:
         self.start, self.path, self.batches = record, path, list(record.batches)
-        self._next_save = 0.0
+        self._eager, self._next_save = eager, 0.0
 
     @property
     def record(self) -> Record:
@@ -72,17 +82,69 @@ class Journal:
 
     def add(self, place: int, batch: Batch) -> None:
         self.batches[place] = batch
-        if self.path is not None and (start := time.monotonic()) >= self._next_save:
-            self.record.save(self.path)
+        if (start := time.monotonic()) >= self._next_save or self._eager:
+            self._save()
             self._next_save = start + (time.monotonic() - start) / SAVING_SHARE
 
     def __enter__(self) -> "Journal":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.start = without_notes(self.start, FAILED, UNSAVED)
+        if error := self._save():
+            text = f"the record could not be saved ({error}). {whereabouts(self.record)}"
+            self.start = self.start.noting(Note.warning(text, UNSAVED))
+        self.start = self.start.noting(*self._failure_note())
+
+    def _save(self) -> Exception | None:
         # An older record stays until there is something to put in its place.
-        if self.path is not None and any(batch.bits is not None for batch in self.batches):
-            self.record.save(self.path)
+        if self.path is not None and any(map(is_paid, self.batches)):
+            try:
+                self.record.save(self.path)
+            except (OSError, InputError) as error:
+                if not self.start.origin.is_measured:
+                    raise
+                return error
+        return None
+
+    def _failure_note(self) -> list[Note]:
+        errors = {
+            p: b.job["error"] for p, b in enumerate(self.batches) if b.job and "error" in b.job
+        }
+        if not errors:
+            return []
+        how = "Call again" if self.path else "Save the record, and call again with save= that file,"
+        unsent = set(self.record.pending) - set(errors)
+        rest = f", and job {listed(unsent)} did not run" if unsent else ""
+        text = (
+            f"job {listed(errors)} failed ({errors[min(errors)]}){rest}. {how} to retry just "
+            "those; results that the processor holds are fetched, not run again"
+        )
+        return [Note.warning(text, FAILED)]
+
+
+def is_paid(batch: Batch) -> bool:
+    """Whether it has run, or a processor holds it."""
+    return batch.bits is not None or "program" in (batch.job or {})
+
+
+def whereabouts(record: Record) -> str:
+    """Tries to keep a record among the temporary files, and says how to go on."""
+    advice = "Give a saved copy as save= to go on without running its jobs again"
+    with contextlib.suppress(OSError, InputError):
+        handle, path = tempfile.mkstemp(".record", "jm_cirq-")
+        os.close(handle)
+        try:
+            record.save(path)
+        except BaseException:
+            os.remove(path)
+            raise
+        return f"A copy is in {path}. {advice}"
+    return f"It is only in memory: call its save method. {advice}"
+
+
+def without_notes(record: Record, *kinds: str) -> Record:
+    return dataclasses.replace(record, notes=tuple(n for n in record.notes if n.kind not in kinds))
 
 
 def _reuse_note(path: PathLike, earlier: Record) -> Note:

@@ -4,6 +4,7 @@ import cirq
 import numpy as np
 import plain
 import pytest
+import sympy
 from cases import kinds
 
 import jm_cirq as jm
@@ -55,8 +56,17 @@ def test_a_run_goes_on_until_it_reaches_its_precision():
         == result.record.shots
         == pytest.approx(experiment.variance(precision=0.001).shots, rel=0.3)
     )
-    capped = experiment.estimate(50_000, precision=0.001, seed=1)
-    assert capped.shots == 50_000 and "not reached" in capped.notes[-1]
+    with pytest.warns(jm.AccuracyWarning, match="0.001 was not reached"):
+        capped = experiment.estimate(50_000, precision=0.001, seed=1)
+    assert capped.shots == 50_000 and "not reached" in capped.warnings[-1]
+
+
+def test_a_sweep_warns_of_a_precision_that_was_not_reached():
+    qubits = cirq.LineQubit.range(4)
+    state = cirq.Circuit(cirq.X.on_each(qubits[:2]), cirq.givens(sympy.Symbol("t"))(*qubits[1::2]))
+    with pytest.warns(jm.AccuracyWarning, match="not reached"):
+        sweep = jm.Experiment("hubbard:1x2", state).sweep("t=0:1:2", 2000, precision=1e-4, seed=1)
+    assert any("not reached" in warning for warning in sweep.warnings)
 
 
 @pytest.mark.parametrize("sampler", ["fast", "density", "cirq"])

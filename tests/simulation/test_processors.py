@@ -11,7 +11,7 @@ from cirq_google.engine.engine_client import EngineException
 from google.api_core import exceptions
 
 import jm_cirq as jm
-from jm_cirq.simulation import sampler as collection
+from jm_cirq.backends import job as jobs
 
 DIMER = plain.DATA / "dimer_base.fcidump"
 
@@ -92,9 +92,9 @@ def test_reordered_results_are_put_back(experiment):
 )
 def test_a_spoilt_job_is_refused_and_the_others_are_kept(experiment, spoil, cause, tmp_path):
     processor = Processor(spoil=lambda job, results: spoil(results) if job == 2 else results)
-    with pytest.raises(jm.InputError, match=cause):
+    with pytest.warns(jm.AccuracyWarning, match=f"job 2 failed .*{cause}"):
         experiment.collect(20_000, sampler=processor, save=tmp_path / "run")
-    assert jm.Record.load(tmp_path / "run").pending == list(range(2, 8))
+    assert jm.Record.load(tmp_path / "run").pending == [2]
 
 
 @pytest.mark.parametrize(
@@ -102,6 +102,10 @@ def test_a_spoilt_job_is_refused_and_the_others_are_kept(experiment, spoil, caus
     [
         (exceptions.ServiceUnavailable("busy"), True),
         (EngineException("oops", 500), True),
+        (EngineException("quota", 429), True),
+        (exceptions.ResourceExhausted("quota"), True),
+        (exceptions.Unknown("lost"), True),
+        (TimeoutError("Reached max retry attempts for error: busy"), False),
         (EngineException("no access", 403), False),
         (RuntimeError("Program too long"), False),
     ],
@@ -112,14 +116,14 @@ def test_only_transient_errors_are_retried(experiment, error, transient, monkeyp
             raise error
         return results
 
-    monkeypatch.setattr(collection, "RETRY_DELAYS", (0.0, 0.0))
+    monkeypatch.setattr(jobs, "RETRY_DELAYS", (0.0, 0.0))
     processor = Processor(spoil=fail_twice)
     if transient:
         assert not experiment.collect(20_000, sampler=processor).pending
     else:
-        with pytest.raises(type(error)):
-            experiment.collect(20_000, sampler=processor)
-    assert len(processor.jobs) == (10 if transient else 2)
+        with pytest.warns(jm.AccuracyWarning, match=f"job 1, 2 failed .{type(error).__name__}"):
+            assert experiment.collect(20_000, sampler=processor).pending == [1, 2]
+    assert len(processor.jobs) == (10 if transient else 8)
 
 
 def test_several_jobs_are_in_flight(experiment):

@@ -1,0 +1,1 @@
+"""Talks to samplers and processors."""
