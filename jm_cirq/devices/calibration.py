@@ -28,19 +28,6 @@ TINY = 1e-12
 FOREVER_NS = 1e18
 
 
-def chip_and_calibration(given: Any) -> tuple[Any, Any]:
-    """Of a processor, its sampler or one of its configurations. Others have no chip."""
-    if isinstance(given, cirq_google.ProcessorSampler):
-        given = given.processor
-    if hasattr(given, "effective_device"):
-        return given.effective_device, given.calibration
-    if not hasattr(given, "get_current_calibration"):
-        return None, given
-    if (calibration := given.get_current_calibration()) is None:
-        raise InputError("the processor has no current calibration")
-    return given.get_device(), calibration
-
-
 def noise_properties(given: Any, times: dict[type, float]) -> cirq_google.GoogleNoiseProperties:
     """From a `Calibration`, its proto, noise properties, or a file of one of those."""
     if isinstance(given, str | os.PathLike):

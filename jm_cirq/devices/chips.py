@@ -10,14 +10,10 @@ from cirq_google.api.v2.device_pb2 import DeviceSpecification
 from cirq_google.engine.calibration_to_noise_properties import DEFAULT_GATE_NS
 
 from jm_cirq.common.errors import InputError
-from jm_cirq.devices.calibration import (
-    chip_and_calibration,
-    has_data,
-    has_lifetimes,
-    noise_properties,
-)
+from jm_cirq.devices.calibration import has_data, has_lifetimes, noise_properties
 from jm_cirq.devices.facts import CALIBRATED, NAMED, ChipFacts
 from jm_cirq.devices.names import Element, as_element
+from jm_cirq.devices.processors import chip_and_calibration
 from jm_cirq.devices.synthesis import GATES, cirq_gate
 from jm_cirq.inputs.protos import read_proto
 
@@ -74,7 +70,11 @@ class Chip(NamedTuple):
 
 def read_chip(given: Any, calibration: Any) -> Chip:
     """From a name, a specification or its file, a `cirq_google.GridDevice`, or a processor."""
-    name, published = getattr(given or calibration, "processor_id", "the device"), None
+    source = given or calibration
+    name, published = (
+        getattr(getattr(source, "processor", source), "processor_id", "the device"),
+        None,
+    )
     chip, current = chip_and_calibration(calibration)
     if given is None and chip is None:
         raise InputError("a calibration needs its device: give that too")
