@@ -35,7 +35,7 @@ def run_locally(
     )
     try:
         for future in as_completed(
-            [pool.submit(_run_packed, _Packed(task, arguments[task.cell])) for task in tasks]
+            [pool.submit(_run_packed, _packed(task, arguments)) for task in tasks]
         ):
             yield future.result()
     except BrokenExecutor as error:
@@ -74,12 +74,18 @@ def run_on_cluster(
     """Dask hands the tasks of a lost worker to another, which finds the same numbers."""
     import distributed
 
+    # A local function travels whole, and bytes unopened, so the scheduler needs no jm_cirq.
+    def run(packed: bytes) -> dict:
+        from jm_cirq.studies.executors import _run_packed
+
+        return _run_packed(packed)
+
     if tasks:
         _wait_for_workers(client)
     futures = [
         client.submit(
-            _run_packed,
-            _Packed(task, arguments[task.cell]),
+            run,
+            _packed(task, arguments),
             key=f"jm_cirq-{task.name}",
             priority=-place,
         )
@@ -116,13 +122,10 @@ def _wait_for_workers(client: Any) -> None:
         )
 
 
-class _Packed:
-    """Keeps Dask from looking into the arguments for tasks of its own."""
-
-    def __init__(self, task: Task, arguments: dict[str, Any]) -> None:
-        # A user's own technique may be in no module that a worker can import.
-        self.task, self.arguments = cloudpickle.dumps(task), arguments
+def _packed(task: Task, arguments: Arguments) -> bytes:
+    """A user's own technique may be in no module that a worker can import."""
+    return cloudpickle.dumps((task, arguments[task.cell]))
 
 
-def _run_packed(packed: _Packed) -> dict[str, Any]:
-    return run_task(cloudpickle.loads(packed.task), packed.arguments)
+def _run_packed(packed: bytes) -> dict[str, Any]:
+    return run_task(*cloudpickle.loads(packed))
