@@ -1,11 +1,15 @@
 """Writes a planned run as Engine jobs."""
 
+import contextlib
 import hashlib
 import json
 import re
 import shutil
+import signal
+import sys
 import tempfile
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +21,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike, write_text, writing_to
 from jm_cirq.common.work import progress
 from jm_cirq.devices.device import Device
+from jm_cirq.devices.edits import digest_of
 from jm_cirq.devices.engine import program_proto, run_context_proto
 from jm_cirq.devices.matching import with_sorted_measurement
 from jm_cirq.devices.schedule import Schedule
@@ -31,6 +36,9 @@ SUFFIXES = {
     "run_context": "run_context.pb",
     "schedule": "schedule.csv",
 }
+# The files that may be what was run.
+RUNNABLE = ("circuit", "sweep", "program", "run_context")
+STAGING = ".partial-"
 _OURS = re.compile(
     rf"job\d+\.({'|'.join(map(re.escape, SUFFIXES.values()))})"
     r"|manifest\.json|plan\.record|(placement|schedule)\.png"
@@ -53,6 +61,10 @@ def job_key(identity: str, job: int) -> str:
     return f"{MEASUREMENT_KEY}_{identity}_{job}"
 
 
+def job_file(job: int, kind: str) -> str:
+    return f"job{job:04}.{SUFFIXES[kind]}"
+
+
 def write_export(
     directory: PathLike,
     record: Record,
@@ -72,9 +84,7 @@ def write_export(
     for batch in record.batches:
         digest.update(batch.masks.tobytes() + str(batch.repetitions).encode())
     identity = digest.hexdigest()[:12]
-    path.mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(prefix=".partial-", dir=path))
-    try:
+    with _staged(path) as staging:
         jobs = []
         with progress("Exporting", len(record.batches), "jobs") as bar:
             for place, batch in enumerate(record.batches):
@@ -89,17 +99,23 @@ def write_export(
                     "run_context": run_context_proto(sweep, batch.repetitions),
                     "schedule": schedule.to_csv().encode(),
                 }
-                names = {kind: f"job{place:04}.{suffix}" for kind, suffix in SUFFIXES.items()}
+                names = {kind: job_file(place, kind) for kind in SUFFIXES}
                 for kind, content in contents.items():
                     with writing_to(path / names[kind]):
                         (staging / names[kind]).write_bytes(content)
                 sizes = {"masks": len(batch.masks), "repetitions": batch.repetitions}
                 sizes["preparation_moments"] = schedule.preparation_moments
+                sizes["two_qubit_gates"] = sum(
+                    len(op.qubits) == 2 and not cirq.is_measurement(op)
+                    for op in circuit.all_operations()
+                )
+                digests = {kind: digest_of(names[kind], contents[kind]) for kind in RUNNABLE}
                 jobs.append(
                     vars(batch.variant)
                     | sizes
                     | names
                     | {"measurement_key": key, "duration_ns": schedule.duration}
+                    | {"digests": digests}
                 )
                 bar.update()
         record.with_origin(export=identity).save(staging / PLAN)
@@ -116,13 +132,37 @@ def write_export(
             old.unlink()
         for new in sorted(staging.iterdir(), key=lambda file: file.name == MANIFEST):
             new.replace(path / new.name)
-    finally:
-        shutil.rmtree(staging)
     return manifest
 
 
 def is_export_file(name: str) -> bool:
     return bool(_OURS.fullmatch(name))
+
+
+@contextlib.contextmanager
+def _staged(path: Path) -> Iterator[Path]:
+    """A folder inside `path`. A failure leaves neither it nor the folders that were made for it."""
+    with contextlib.ExitStack() as undo:
+        # A batch system ends a job with this signal, on which Python would not clean up.
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+            signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            undo.callback(signal.signal, signal.SIGTERM, signal.SIG_DFL)
+        for folder in reversed([path, *path.parents]):
+            if not folder.exists():
+                folder.mkdir()
+                undo.callback(_remove_if_empty, folder)
+        # What an export that was killed outright left behind.
+        for stale in path.glob(STAGING + "?" * 8):
+            shutil.rmtree(stale, ignore_errors=True)
+        staging = tempfile.mkdtemp(prefix=STAGING, dir=path)
+        undo.callback(shutil.rmtree, staging, ignore_errors=True)
+        yield Path(staging)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def _earlier_files(path: Path) -> list[Path]:

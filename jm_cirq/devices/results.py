@@ -14,7 +14,16 @@ import numpy as np
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike, require_format
 from jm_cirq.common.notes import Note
-from jm_cirq.devices.export import FORMAT_VERSION, MANIFEST, PLAN, is_export_file, job_key
+from jm_cirq.devices.edits import has_other_parameters, is_edited
+from jm_cirq.devices.export import (
+    FORMAT_VERSION,
+    MANIFEST,
+    PLAN,
+    RUNNABLE,
+    is_export_file,
+    job_file,
+    job_key,
+)
 from jm_cirq.devices.matching import job_ids, matched, pieces_of, sorted_columns
 from jm_cirq.estimation.partial import listed
 from jm_cirq.estimation.record import Record
@@ -32,9 +41,11 @@ def read_results(directory: PathLike, results: ResultsLike) -> Record:
         results: `cirq.Result`s in any order and nesting, a Cirq JSON file of them, or a folder
             of such files.
     """
-    record, version = _read_plan(Path(directory))
+    directory = Path(directory)
+    record, manifest = _read_plan(directory)
     size, identity = record.scheme.modes + record.ancillas, str(record.origin.export)
-    columns = sorted_columns(record) if version > 1 else np.arange(size)
+    # The first version measured the qubits in the order of the modes.
+    columns = sorted_columns(record) if manifest["version"] > 1 else np.arange(size)
     keys = [job_key(identity, place) for place in range(len(record.batches))]
     notes: list[Note] = []
     jobs = _by_key(list(_flattened(results, notes)), keys)
@@ -42,20 +53,39 @@ def read_results(directory: PathLike, results: ResultsLike) -> Record:
         raise InputError(
             "; ".join(["the results are incomplete: there are none for any job", *notes[:1]])
         )
-    batches, short = [], []
+    entries = {entry.get("measurement_key"): entry for entry in manifest.get("jobs", ())}
+    batches, short, edited, strange = [], [], [], []
     for place, (batch, key) in enumerate(zip(record.batches, keys)):
         job = {"number": str(place)} | job_ids(jobs[key])
+        entry = entries.get(key, {})
+        if "two_qubit_gates" in entry:
+            job["gates"] = str(entry["two_qubit_gates"])
+        files, digests = (
+            {k: directory / job_file(place, k) for k in RUNNABLE},
+            entry.get("digests", {}),
+        )
+        symbols = 0 if batch.variant.twirled else 2 * record.scheme.modes
+        if jobs[key] and any(is_edited(file, digests.get(kind)) for kind, file in files.items()):
+            edited.append(place)
+        elif jobs[key] and has_other_parameters(jobs[key], files["sweep"], symbols):
+            strange.append(place)
         shots = matched(record, place, jobs[key], key, columns)
         done, missing = pieces_of(dataclasses.replace(batch, job=job), shots)
         batches += [*done, missing] if missing else done
         short += [place] * any(part.repetitions < batch.repetitions for part in done)
     if short:
         notes.append(Note(f"job {listed(short)} came with too few repetitions", "short-jobs"))
+    doubt = "the estimate holds only if the circuits still did the same"
+    if edited:
+        text = f"the files of job {listed(edited)} were edited after the export: {doubt}"
+        notes.append(Note.warning(text, "edited"))
+    if strange:
+        text = f"job {listed(strange)} ran with other parameters than were exported: {doubt}"
+        notes.append(Note.warning(text, "other-parameters"))
     return record.with_batches(batches).noting(*notes)
 
 
-def _read_plan(directory: Path) -> tuple[Record, int]:
-    """And the export's version. The first measured the qubits in the order of the modes."""
+def _read_plan(directory: Path) -> tuple[Record, dict[str, Any]]:
     path = directory / MANIFEST
     if not path.is_file():
         raise InputError(f"{directory} is not an export: it has no {MANIFEST}")
@@ -67,7 +97,7 @@ def _read_plan(directory: Path) -> tuple[Record, int]:
     record = Record.load(directory / PLAN)
     if not record.origin.export or record.origin.export != manifest.get("id"):
         raise InputError(f"{path} and {PLAN} come from different exports")
-    return record, manifest["version"]
+    return record, manifest
 
 
 def _flattened(given: Any, notes: list[Note]) -> Iterator[cirq.Result]:
@@ -106,9 +136,11 @@ def _by_key(results: list[cirq.Result], keys: list[str]) -> dict[str, list[cirq.
     jobs, known = defaultdict(list), set(keys)
     for result in results:
         for name in sorted(set(result.records) - known)[:1]:
+            if known & set(result.records):
+                raise InputError(f"a circuit was edited before it ran: it also measures {name!r}")
             raise InputError(
-                f"some results come from another export: their measurement key is {name!r}, and "
-                f"this export's are like {keys[0]!r}"
+                f"some results come from another export, or an edited circuit: their measurement "
+                f"key is {name!r}, and this export's are like {keys[0]!r}"
             )
         for name in result.records:
             jobs[name].append(result)

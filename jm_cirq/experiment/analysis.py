@@ -21,6 +21,7 @@ from jm_cirq.inputs.load import HamiltonianLike
 from jm_cirq.inputs.observables import ENERGY, ObservablesLike
 from jm_cirq.mitigation.combine import Memo, Mitigation, MitigationLike
 from jm_cirq.mitigation.drift import drift_note
+from jm_cirq.mitigation.plausible import implausible_note
 
 if TYPE_CHECKING:
     from jm_cirq.devices.results import ResultsLike
@@ -151,7 +152,8 @@ def joined_record(record: Record | PathLike, results: "ResultsLike | None" = Non
             raise InputError(f"{record} is a directory: to analyse an export, give its results too")
         from jm_cirq.devices.results import read_results
 
-        return read_results(record, results)
+        joined = read_results(record, results)
+        return joined.noting(*implausible_note(joined))
     if results is not None:
         raise InputError(f"results belong to an export's directory, and {record} is none")
     return record if isinstance(record, Record) else Record.load(record)

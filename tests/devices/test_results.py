@@ -1,7 +1,9 @@
 import csv
 import json
+import shutil
 
 import cirq
+import numpy as np
 import plain
 import pytest
 from cases import (
@@ -141,3 +143,82 @@ def test_a_folder_with_nothing_readable_names_the_cause(exported, tmp_path):
     (tmp_path / "0.json").write_text("[{")
     with pytest.raises(jm.InputError, match=r"none for any job; 0\.json was skipped"):
         jm.analyze(exported[0], results=tmp_path)
+
+
+@pytest.fixture(scope="module")
+def twirled(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("twirled")
+    experiment = jm.Experiment(DIMER, "mean-field", device="willow_pink")
+    experiment.export(directory, shots=8000, repetitions=200, seed=1, mitigation="twirl")
+    return directory, run_protos(directory)
+
+
+def flipped(chances):
+    rng = np.random.default_rng(0)
+    return lambda bits: bits ^ (rng.random(bits.shape) < chances)
+
+
+@pytest.mark.parametrize(
+    "jobs, change",
+    [
+        ("3", flipped([1, 0, 0, 0])),
+        ("3", flipped([0, 0.5, 0, 0])),
+        ("0 to 7", flipped(0.5)),
+        ("0 to 7", np.zeros_like),
+    ],
+)
+def test_bits_that_the_circuit_cannot_give_get_a_warning(twirled, jobs, change):
+    directory, results = twirled
+    results = [
+        [altered(result, change) for result in job] if jobs != "3" or number == 3 else job
+        for number, job in enumerate(results)
+    ]
+    named = "3 do not fit" if jobs == "3" else ".* do not fit"
+    with pytest.warns(jm.AccuracyWarning, match=f"the bits of job {named}"):
+        jm.analyze(directory, results=results)
+
+
+@pytest.mark.parametrize("chance", [0, 0.03, 0.12])
+def test_noise_is_not_taken_for_an_edit(twirled, chance):
+    change = flipped(chance)
+    results = [altered(result, change) for job in twirled[1] for result in job]
+    assert not {"implausible", "other-parameters", "edited"} & set(
+        kinds(jm.analyze(twirled[0], results=results))
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda values: values | {"theta": 0.1},
+        lambda values: {k: 0 if k.startswith("s") else v for k, v in values.items()},
+        lambda values: {k: v for k, v in values.items() if not k.startswith("s")},
+    ],
+)
+def test_other_parameters_get_a_warning(twirled, change):
+    directory, results = twirled
+    *rest, first = sorted(results, key=lambda job: len(job[0].params.param_dict))
+    first = [
+        cirq.ResultDict(params=cirq.ParamResolver(change(r.params.param_dict)), records=r.records)
+        for r in first
+    ]
+    with pytest.warns(jm.AccuracyWarning, match=r"job \d ran with other parameters"):
+        jm.analyze(directory, results=[first, *rest])
+
+
+def test_an_edited_file_gets_a_warning_and_a_reformatted_one_none(exported, tmp_path):
+    directory = shutil.copytree(exported[0], tmp_path / "jobs")
+    circuit = cirq.read_json(file := directory / "job0002.circuit.json")
+    cirq.to_json(circuit, file, indent=4)
+    (directory / "job0001.program.pb").unlink()
+    assert "edited" not in kinds(jm.analyze(directory, results=exported[1]))
+    cirq.to_json(circuit[1:], file)
+    with pytest.warns(jm.AccuracyWarning, match="files of job 2 were edited"):
+        jm.analyze(directory, results=exported[1])
+
+
+def test_an_added_measurement_is_named(exported):
+    result = exported[1][0][0]
+    more = result.records | {"extra": next(iter(result.records.values()))}
+    with pytest.raises(jm.InputError, match=r"edited before it ran.*'extra'"):
+        jm.analyze(exported[0], results=[cirq.ResultDict(params=result.params, records=more)])
