@@ -6,11 +6,28 @@ from typing import Any
 
 from jm_cirq.common.memory import free_memory
 
-SMALL_ARRAY = 2**22
+SMALL_ARRAY, LONGEST_LINE, MOST_LINES = 2**22, 700, 40
 
 
 class InputError(ValueError):
     """Input that jm_cirq refuses. The message names the cause."""
+
+    def __init__(self, message: object = "") -> None:
+        # Other libraries' messages, and values, may quote a whole file.
+        lines = str(message).split("\n")
+        kept = [*map(_shortened, lines[:MOST_LINES]), *"…" * (len(lines) > MOST_LINES)]
+        super().__init__("\n".join(kept))
+
+
+def _shortened(line: str) -> str:
+    half = LONGEST_LINE // 2
+    return line if len(line) <= LONGEST_LINE + 3 else f"{line[:half]} … {line[-half:]}"
+
+
+def brief(cause: object) -> str:
+    """Another library's message, or a user's value, as part of one line."""
+    text = " ".join(str(cause)[:1000].split())
+    return text if len(text) <= 160 else text[:160] + "…"
 
 
 class TooLarge(InputError):

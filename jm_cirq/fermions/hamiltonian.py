@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,10 @@ CHEMICAL_ACCURACY = 1.6e-3
 # Both are relative to the largest coefficient.
 ROUNDING = 1e-13
 HERMITIAN_TOLERANCE = 1e-8
+
+
+class ChangesParity(InputError):
+    """An operator with a term of odd degree."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,7 @@ class Hamiltonian:
         spin: n_α − n_β, if known.
         notes: What a user should know about how the operator was read.
         multiplicity: 2S + 1, if the state of interest has that total spin.
+        reading: The options that it was read with, which its observables are read with too.
     """
 
     modes: int
@@ -40,6 +45,7 @@ class Hamiltonian:
     spin: int | None = None
     notes: tuple[str, ...] = ()
     multiplicity: int | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_modes(self.modes)
@@ -55,7 +61,7 @@ class Hamiltonian:
         degrees = monomials.degrees(terms)
         if (degrees % 2).any():
             odd = monomials.as_tuple(terms[np.argmax(degrees % 2)])
-            raise InputError(
+            raise ChangesParity(
                 f"the term on Majoranas {odd} has odd degree: it changes the fermion parity, "
                 "and no scheme covers it"
             )
@@ -128,8 +134,9 @@ class Hamiltonian:
         return dataclasses.replace(self, notes=self.notes + notes)
 
     def to_data(self) -> dict[str, Any]:
-        """Without an unstated multiplicity, as a study names its tasks by this."""
-        return {k: v for k, v in vars(self).items() if k != "multiplicity" or v is not None}
+        """Without its reading or an unstated multiplicity, as a study names its tasks by this."""
+        left_out = ("reading", "multiplicity" if self.multiplicity is None else "")
+        return {k: v for k, v in vars(self).items() if k not in left_out}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Hamiltonian":

@@ -18,17 +18,17 @@ from jm_cirq.inputs.fcidump.reader import parse_fcidump
 from jm_cirq.inputs.foreign import HEAD, refuse_binary, refuse_text
 from jm_cirq.inputs.libraries import from_cirq
 from jm_cirq.inputs.operator_text import TERM, TITLE, parse_operator
-from jm_cirq.inputs.options import FERMIONS, GEOMETRY, QUBITS, Reading
+from jm_cirq.inputs.options import FERMIONS, GEOMETRY, LABELS, QUBITS, Inherited, Reading
 from jm_cirq.inputs.paulis.expressions import FACTOR, parse_expression
 from jm_cirq.inputs.paulis.labels import from_data, looks_like_labels, parse_labels
 from jm_cirq.inputs.paulis.sums import PauliSum
+from jm_cirq.inputs.paulis.tables import label_table
 from jm_cirq.inputs.qcschema import from_atom_list, is_atom_list, is_qcschema, parse_qcschema
-from jm_cirq.inputs.text import error_at, is_gzipped, read_bytes, read_text
+from jm_cirq.inputs.text import error_at, is_gzipped, read_bytes, read_text, unquoted
 from jm_cirq.inputs.xyz import Geometry, looks_like_xyz, parse_xyz
 
 Found = Hamiltonian | Integrals | PauliSum | Geometry
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-LABELS = (*QUBITS, "label_order")
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{"\]])')
 
 
@@ -38,7 +38,7 @@ def read_file(path: PathLike, reading: Reading) -> Found:
     if head.startswith(HDF5_SIGNATURE):
         return _read_hdf5(path, reading)
     refuse_binary(path, head)
-    text = read_text(path)
+    text = unquoted(read_text(path))
     content = list(itertools.islice(re.finditer(r"^[ \t]*[^\s#!].*", text, re.MULTILINE), 3))
     if not content:
         raise InputError(f"{path} is empty")
@@ -53,6 +53,9 @@ def read_file(path: PathLike, reading: Reading) -> Found:
         stated = (("unit", reading.unit), ("spin", reading.wanted_spin))
         return parse_xyz(path, text, reading.frame, [k for k, value in stated if value is not None])
     refuse_text(path, text)
+    if (table := label_table(path, text)) is not None:
+        reading.require_only(LABELS)
+        return parse_labels(path, table, reading.label_order)
     body = re.sub("#.*", "", text[start : start + HEAD])
     if FACTOR.search(body):
         reading.require_only(QUBITS)
@@ -137,7 +140,9 @@ def _read_hdf5(path: PathLike, reading: Reading) -> Found:
             if {"mol", "scf"} <= names or {"nucleus", "electron"} <= names:
                 kind = "a PySCF checkpoint" if "mol" in names else "a TREXIO file"
                 raise InputError(f"{path} is {kind}: write its integrals as an FCIDUMP")
-            text, encoding, note = read_dataset(path, file, reading.dataset)
+            is_anothers = isinstance(reading, Inherited) and (reading.dataset or ".") not in file
+            name = None if is_anothers else reading.dataset
+            text, encoding, note = read_dataset(path, file, name)
     except (OSError, RuntimeError, KeyError, UnicodeError) as error:
         raise InputError(f"{path} is a damaged HDF5 file: {error}") from error
     found = _operator(path, text, reading, "dataset")

@@ -2,6 +2,9 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from jm_cirq.common.errors import InputError, require_choice, require_count
 from jm_cirq.fermions.encodings import ENCODINGS, SPIN_ORDERS
@@ -19,6 +22,7 @@ GEOMETRY = ("basis", "charge", "unit", "frame", "orbitals")
 ORBITALS = ("hartree-fock", "core", "atomic")
 FERMIONS = ("operator_spin_order",)
 QUBITS = ("operator_encoding", *FERMIONS)
+LABELS = (*QUBITS, "label_order")
 
 
 @dataclass(frozen=True)
@@ -68,8 +72,28 @@ class Reading:
     def wanted_spin(self) -> int | None:
         return self.multiplicity - 1 if self.spin is None and self.multiplicity else self.spin
 
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The options that were given, as plain data."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return {name: np.asarray(value).tolist() for name, value in given.items()}
+
     def require_only(self, suited: Collection[str]) -> None:
         """Refuses options that this kind of source would ignore."""
         for name, kind in _ONLY_FOR.items():
             if name not in suited and getattr(self, name) is not None:
                 raise InputError(f"{name} applies only to {kind}, and this Hamiltonian is none")
+
+
+class Shared(Reading):
+    """For a Hamiltonian with observables, to which an operator's conventions may apply instead."""
+
+    def require_only(self, suited: Collection[str]) -> None:
+        super().require_only((*suited, *LABELS))
+
+
+class Inherited(Reading):
+    """A Hamiltonian's options, of which an observable takes those that suit it."""
+
+    def require_only(self, suited: Collection[str]) -> None:
+        pass

@@ -1,7 +1,9 @@
 """The one place where users' text files are decoded."""
 
 import codecs
+import contextlib
 import gzip
+import json
 import math
 import re
 import zlib
@@ -117,6 +119,14 @@ def read_text(path: PathLike, *, numeric: bool = True, comments: str = "") -> st
     if numeric and not text.isascii():
         for lookalike, plain in LOOKALIKES.items():
             text = text.replace(lookalike, plain)
+    return text
+
+
+def unquoted(text: str) -> str:
+    """What a JSON string holds, as when `json.dump` was given the text from `cirq.to_json`."""
+    with contextlib.suppress(ValueError):
+        while re.match(r'\s*"', text):
+            text = json.loads(text)
     return text
 
 

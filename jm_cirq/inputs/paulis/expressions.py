@@ -1,22 +1,27 @@
-"""Operators as PennyLane prints them, such as 0.17 * (Z(0) @ Z(1)) + …. Nothing is evaluated."""
+"""Operators as PennyLane and tequila print them, such as 0.17 * (Z(0) @ Z(1)) or +0.1700Z(0)Z(1).
+
+Nothing is evaluated.
+"""
 
 import re
 from collections import defaultdict
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
+from jm_cirq.common.notes import Note
 from jm_cirq.fermions.hamiltonian import MAX_MODES
 from jm_cirq.inputs.paulis.labels import REAL
 from jm_cirq.inputs.paulis.sums import PauliSum
 from jm_cirq.inputs.text import error_at
 
 FACTOR = re.compile(
-    r"\b(?:qml\.)?(?:Pauli)?(?P<letter>[XYZ]|I(?:dentity)?)"
+    r"(?<![A-Za-z_])(?:qml\.)?(?:Pauli)?(?P<letter>[XYZ]|I(?:dentity)?)"
     r"\(\s*(?:wires\s*=\s*)?\[?(?P<wires>[^()\[\]]{0,4000})\]?\s*\)"
 )
 _TOKEN = re.compile(
-    rf"\s*(?:{FACTOR.pattern}|(?P<number>{REAL}j?)|(?P<mark>[-+*@()]|I\b)|(?P<other>\S+))"
+    rf"\s*(?:{FACTOR.pattern}|(?P<number>{REAL}[ij]?)|(?P<mark>[-+*@()]|I\b)|(?P<other>\S+))"
 )
+_TEQUILA = re.compile(r"\.[0-9]{4}[i)]{0,2}[XYZ]\(")
 MOST_NESTING, MOST_TERMS = 50, 5_000_000
 Terms = dict[tuple[tuple[int, str], ...], complex]
 
@@ -26,7 +31,12 @@ def parse_expression(path: PathLike, text: str) -> PauliSum:
     terms = parser.sum(0)
     if parser.token is not None:
         raise parser.fault("terms must be joined by + or -")
-    return PauliSum(terms, parser.qubits or None)
+    rounded = (
+        "tequila prints four decimals, which may move an energy by up to "
+        f"{5e-5 * len(terms):.2g}: save str(operator.to_openfermion()) for them all"
+    )
+    notes = (Note(rounded, "rounded"),) if _TEQUILA.search(parser.text) else ()
+    return PauliSum(terms, parser.qubits or None, notes=notes)
 
 
 class _Parser:
@@ -54,16 +64,17 @@ class _Parser:
         total: Terms = defaultdict(complex)
         sign: str | None = "+"
         while sign:
+            has_constant = () in total
             for term, value in self.product(depth).items():
                 total[term] += value if sign == "+" else -value
             sign = self.takes("+", "-")
-            if depth == 0 and sign is None and self.token is None and self._ends_in_number():
+            if depth == 0 and sign is None and self.token is None and self._is_cut(has_constant):
                 raise self.fault("expected an operator after the last number")
         return total
 
     def product(self, depth: int) -> Terms:
         result = self.factor(depth)
-        while self.takes("*", "@"):
+        while self.takes("*", "@") or self._is_attached():
             other = self.factor(depth)
             terms: Terms = defaultdict(complex)
             if len(result) * len(other) > MOST_TERMS:
@@ -89,7 +100,11 @@ class _Parser:
         token = self.token
         if token is None or not (token["number"] or token["letter"]):
             raise self.fault("expected a number or a Pauli operator such as Z(0)")
-        found: Terms = {(): complex(token["number"])} if token["number"] else self._pauli(token)
+        found: Terms = (
+            {(): complex(token["number"].replace("i", "j"))}
+            if token["number"]
+            else self._pauli(token)
+        )
         self.token = next(self.tokens, None)
         return found
 
@@ -101,6 +116,11 @@ class _Parser:
         self.qubits = max([self.qubits, *(int(wire) + 1 for wire in wires)])
         return {() if letter == "I" else ((int(wires[0]), letter),): 1}
 
-    def _ends_in_number(self) -> bool:
-        """PennyLane prints even a constant with its identity."""
-        return self.text[-1] in "0123456789."
+    def _is_attached(self) -> bool:
+        """Whether a Pauli operator follows on the same line, with no sign of a product."""
+        return bool(self.token and self.token["letter"] and "\n" not in self.token[0])
+
+    def _is_cut(self, has_constant: bool) -> bool:
+        """PennyLane prints even a constant with its identity, and tequila with four decimals."""
+        is_whole = _TEQUILA.search(self.text) and re.search(r"\.[0-9]{4}$", self.text[-5:])
+        return self.text[-1] in "0123456789." and (has_constant or not is_whole)

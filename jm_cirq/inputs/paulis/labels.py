@@ -29,7 +29,7 @@ _TOKEN = re.compile(
 _QISKIT = re.compile(r"SparsePauliOp|PauliSumOp|[0-9)] \* [IXYZ]+\b")
 # A spreadsheet may write a negative number so.
 _BRACKETED = re.compile(rf"(?<!\w)\(\s*{REAL}\s*\)")
-_LABEL_KEYS = (
+LABEL_KEYS = (
     "label",
     "labels",
     "pauli",
@@ -40,7 +40,7 @@ _LABEL_KEYS = (
     "term",
     "terms",
 )
-_VALUE_KEYS = (
+VALUE_KEYS = (
     "coeff",
     "coeffs",
     "coefficient",
@@ -138,7 +138,7 @@ def parse_labels(path: PathLike, text: str, order: str | None) -> PauliSum:
 
 def _pairs(data: Any) -> list[tuple[str, Any]]:
     if isinstance(data, Mapping):
-        labels, values = _entry(data, _LABEL_KEYS), _entry(data, _VALUE_KEYS)
+        labels, values = _entry(data, LABEL_KEYS), _entry(data, VALUE_KEYS)
         if labels is None:
             return list(data.items())
         if values is None and not isinstance(labels, str):

@@ -12,7 +12,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.fermions.conversions import as_numbers, from_pauli_terms
 from jm_cirq.fermions.encodings import ENCODINGS, Encoding
-from jm_cirq.fermions.hamiltonian import Hamiltonian, require_modes
+from jm_cirq.fermions.hamiltonian import ChangesParity, Hamiltonian, require_modes
 from jm_cirq.fermions.sectors import conserves
 
 JORDAN_WIGNER = ENCODINGS[0]
@@ -33,11 +33,15 @@ class PauliSum:
     encoding: str | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def modes(self) -> int:
+        used = 1 + max((qubit for term in self.terms for qubit, _ in term), default=0)
+        return max(used, self.qubits or 0)
+
     def hamiltonian(self, encoding: str | None, modes: int | None) -> Hamiltonian:
         """Without a stated encoding it is Jordan-Wigner, with a warning if that looks wrong."""
-        own = 1 + max((qubit for term in self.terms for qubit, _ in term), default=0)
-        sized = dataclasses.replace(self, qubits=modes or self.qubits or own)
-        require_modes(max(own, sized.qubits or 0))
+        sized = dataclasses.replace(self, qubits=modes or self.modes)
+        require_modes(sized.modes)
         if stated := encoding or self.encoding:
             return sized._read_as(stated).noting(*self.notes)
         try:
@@ -69,10 +73,19 @@ class PauliSum:
         return None
 
     def _read_as(self, name: str) -> Hamiltonian:
+        try:
+            return from_pauli_terms(self._decoded(name), self.qubits)
+        except ChangesParity:
+            raise InputError(
+                f"read as {name}, the operator changes the fermion parity, which no scheme "
+                "covers. If it was tapered, or reduced by two qubits, give the whole operator"
+            ) from None
+
+    def _decoded(self, name: str) -> Mapping[Any, Any]:
         assert self.qubits is not None
         network = Encoding(self.qubits, name).network
         if not network:
-            return from_pauli_terms(self.terms, self.qubits)
+            return self.terms
         # Rows are what the decoding CNOTs make of each qubit's X, and of its Z.
         xs, zs = np.eye(self.qubits, dtype=bool), np.eye(self.qubits, dtype=bool)
         for control, target in network:
@@ -91,4 +104,4 @@ class PauliSum:
                         factors += [(q, own) for q in np.flatnonzero(rows[qubit]).tolist()]
                 value *= 1j if letter == "Y" else 1
             decoded[tuple(factors)] += value
-        return from_pauli_terms(decoded, self.qubits)
+        return decoded
