@@ -54,6 +54,8 @@ def analyze(
         An `Estimate`, or for several observables their `Estimates`. The record of a sweep gives
         a `Sweep` of those.
     """
+    if hasattr(next(iter(observable), None) if isinstance(observable, list) else None, "records"):
+        raise InputError("the second argument is an observable: give the results as results=")
     complete = joined_record(record, results)
     if control is not None:
         complete = dataclasses.replace(complete, control=control)
@@ -147,6 +149,11 @@ def require_groups(median_of_means: int | None, stages: Mitigation) -> int:
 
 
 def joined_record(record: Record | PathLike, results: "ResultsLike | None" = None) -> Record:
+    if not isinstance(record, Record | str | os.PathLike):
+        raise InputError(
+            f"a {type(record).__name__} is no record and no path: give a record, its file, or the "
+            "export's directory with the jobs' results as results="
+        )
     if not isinstance(record, Record) and os.path.isdir(record):
         if results is None:
             raise InputError(f"{record} is a directory: to analyse an export, give its results too")
@@ -155,7 +162,8 @@ def joined_record(record: Record | PathLike, results: "ResultsLike | None" = Non
         joined = read_results(record, results)
         return joined.noting(*implausible_note(joined))
     if results is not None:
-        raise InputError(f"results belong to an export's directory, and {record} is none")
+        what = "a record" if isinstance(record, Record) else record
+        raise InputError(f"results belong to an export's directory, and {what} is none")
     return record if isinstance(record, Record) else Record.load(record)
 
 

@@ -1,5 +1,6 @@
 import dataclasses
 
+import cirq
 import openfermion
 import plain
 import pytest
@@ -34,3 +35,13 @@ def test_a_term_that_the_scheme_barely_sees_warns():
     with pytest.warns(jm.AccuracyWarning, match="barely sees"):
         assert jm.analyze(record, hop).standard_error > 1
     assert not jm.analyze(record, openfermion.number_operator(8, 2)).warnings
+
+
+def test_results_need_the_exports_directory():
+    results = [cirq.ResultDict(measurements={})]
+    for function in (jm.analyze, jm.rdm):
+        for given, options in ((results, {}), (jm.Experiment("h2"), {"results": results})):
+            with pytest.raises(jm.InputError, match="export's directory"):
+                function(given, **options)
+    with pytest.raises(jm.InputError, match="results="):
+        jm.analyze(".", results)
