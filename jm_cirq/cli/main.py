@@ -1,5 +1,6 @@
 """The commands. Each imports its work only when it runs."""
 
+import dataclasses
 import sys
 import warnings
 from typing import Any
@@ -134,7 +135,7 @@ def export(hamiltonian: str, out: str, as_json: bool, **rest: Any) -> None:
 @click.option("--save", metavar="FILE", help="Keep an export and its results as one record.")
 @options.choice("--estimator", "pooled paper paper-optimized", "In place of the record's.")
 @click.option("--control/--no-control", default=None, help="Take out the variance between masks.")
-@options.group(options.observables, options.table)
+@options.group(options.observables, options.conventions, options.table)
 @options.group(options.results, options.mitigation, options.median, options.as_json)
 def analyze(record: str, results: str | None, save: str | None, as_json: bool, **rest: Any) -> None:
     """Estimate from a saved record, or from an export's directory with --results."""
@@ -147,8 +148,13 @@ def analyze(record: str, results: str | None, save: str | None, as_json: bool, *
         require_replaceable(save, complete)
         complete.save(save)
     control, csv = rest.pop("control"), rest.pop("csv")
+    stated, own = given(rest, *options.CONVENTION_NAMES), complete.hamiltonian
+    own = dataclasses.replace(own, reading={**own.reading, **stated})
     if named := rest.pop("observables"):
-        rest["observable"] = read_observables(named, complete.hamiltonian.modes)
+        rest["observable"] = read_observables(named, own)
+    elif stated and not rest["observable"]:
+        raise InputError(f"{flag(next(iter(stated)))} has no effect without an observable")
+    complete = dataclasses.replace(complete, hamiltonian=own)
     output.show_result(analysis.analyze(complete, control=control, **given(rest)), as_json, csv)
 
 

@@ -19,7 +19,8 @@ SOURCE_NAMES: tuple[str, ...] = (
     "frame",
     "active",
 )
-SOURCE_NAMES += ("operator_encoding", "operator_spin_order", "label_order", "dataset", "orbitals")
+CONVENTION_NAMES = ("operator_encoding", "operator_spin_order", "label_order", "dataset")
+SOURCE_NAMES += (*CONVENTION_NAMES, "orbitals")
 STATE_NAMES = ("state", "params", "qubit_order", "spin_order")
 
 
@@ -61,6 +62,12 @@ def _active_space(_: Any, __: Any, value: str | None) -> tuple[int, int] | None:
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+conventions = group(
+    choice("--operator-encoding", "jordan-wigner parity bravyi-kitaev", "A qubit operator's own."),
+    choice("--operator-spin-order", "interleaved blocked", "An operator's own order of spins."),
+    choice("--label-order", "left right", "The end of a Pauli label that is qubit 0."),
+    click.option("--dataset", help="For an HDF5 file of several operators: which one."),
+)
 source = group(
     click.option("--electrons", type=int, help="The particle number, in place of the file's."),
     click.option("--spin", type=int, help="n_α − n_β, in place of the file's."),
@@ -76,10 +83,7 @@ source = group(
         callback=_active_space,
         help="The active electrons and orbitals, above a frozen core.",
     ),
-    choice("--operator-encoding", "jordan-wigner parity bravyi-kitaev", "A qubit operator's own."),
-    choice("--operator-spin-order", "interleaved blocked", "An operator's own order of spins."),
-    choice("--label-order", "left right", "The end of a Pauli label that is qubit 0."),
-    click.option("--dataset", help="For an HDF5 file of several operators: which one."),
+    conventions,
 )
 state = group(
     click.option(

@@ -22,7 +22,7 @@ Facts = TypeVar("Facts", Origin, Symmetries, Variant, Wiring)
 def to_data(record: "Record") -> dict[str, Any]:
     batches = [vars(batch.variant) | vars(batch) for batch in record.batches]
     return {
-        "hamiltonian": record.hamiltonian.to_data(),
+        "hamiltonian": record.hamiltonian.to_data() | {"reading": record.hamiltonian.reading},
         "scheme": record.scheme.to_data(),
         "estimator": {"name": record.estimator.name, "shares": record.estimator.shares},
         "encoding": vars(record.encoding),

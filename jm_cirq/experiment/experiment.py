@@ -1,20 +1,34 @@
 """An experiment: a Hamiltonian, a state, and how to measure the one on the other."""
 
 import copy
+import dataclasses
 from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from jm_cirq.circuits.variant import Variant
-from jm_cirq.common.errors import InputError, require_choice, require_count, require_positive
+from jm_cirq.common.errors import (
+    InputError,
+    require_choice,
+    require_count,
+    require_memory,
+    require_positive,
+)
 from jm_cirq.common.files import PathLike
+from jm_cirq.common.limits import require_within
 from jm_cirq.common.notes import Note, Noted, issue_warnings
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.estimates import Sweep
 from jm_cirq.estimation.estimator import ESTIMATORS
 from jm_cirq.estimation.facts import Origin
 from jm_cirq.estimation.record import Record
-from jm_cirq.experiment.agreement import convention_warnings
+from jm_cirq.experiment.agreement import (
+    UNSTATED_ENCODING,
+    UNSTATED_ORDER,
+    as_interleaved,
+    convention_warnings,
+    state_notes,
+)
 from jm_cirq.experiment.analysis import require_groups
 from jm_cirq.experiment.best import settled
 from jm_cirq.experiment.hardware import (
@@ -34,13 +48,14 @@ from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY, Hamiltonian
 from jm_cirq.fermions.shift import shifted_within_sector
 from jm_cirq.inputs.load import HamiltonianLike, read_hamiltonian
 from jm_cirq.inputs.observables import ObservablesLike, named_beside_energy
-from jm_cirq.inputs.options import Reading
+from jm_cirq.inputs.options import Reading, Shared
 from jm_cirq.inputs.params import parse_params
+from jm_cirq.inputs.pyscf_objects import OTHER_STATE
 from jm_cirq.mitigation.combine import AUTO, Mitigation, MitigationLike
 from jm_cirq.plans.masks import resolve_seed
-from jm_cirq.plans.options import RunOptions, SamplerLike
+from jm_cirq.plans.options import DEFAULT_SHOTS, RunOptions, SamplerLike
 from jm_cirq.plans.prediction import Resources, Variance, count_resources, predict_variance
-from jm_cirq.plans.running import Run
+from jm_cirq.plans.running import PILOT_SHOTS, Run
 from jm_cirq.plans.setup import require_encoding_fits
 from jm_cirq.preparations.choice import (
     ParamsLike,
@@ -50,7 +65,7 @@ from jm_cirq.preparations.choice import (
     is_state_name,
     state_content,
 )
-from jm_cirq.preparations.preparation import GROUND, HARTREE_FOCK
+from jm_cirq.preparations.preparation import GIVEN, GROUND, HARTREE_FOCK
 from jm_cirq.preparations.symmetries import require_stated_sector
 from jm_cirq.schemes.frames.cache import CHEAPER
 from jm_cirq.schemes.scheme import Scheme
@@ -106,7 +121,8 @@ class Experiment:
         noisy_preparation: Also applies the noise to the circuit that prepares the state.
         observables: More to estimate, which the scheme is made for too: a mapping from names to
             operators, kinds such as "densities", or a list of both. See `usual_observables`.
-        source: The other options of `load_hamiltonian`, such as `basis` and `active`.
+        source: The other options of `load_hamiltonian`, such as `basis` and `active`. The
+            observables are read with them too.
     """
 
     def __init__(
@@ -126,8 +142,8 @@ class Experiment:
         fixed_sector: bool = False,
         electrons: int | None = None,
         spin: int | None = None,
-        encoding: str = "jordan-wigner",
-        spin_order: str = "interleaved",
+        encoding: str = UNSTATED_ENCODING,
+        spin_order: str = UNSTATED_ORDER,
         qubit_order: "QubitOrderLike | None" = None,
         params: "ParamsLike | None" = None,
         device: "DeviceLike | None" = None,
@@ -145,7 +161,8 @@ class Experiment:
         schemes = SchemeOptions(scheme, layout, gamma, settings, scheme_seed, effort, randomized)
         if unknown := sorted(set(source) - set(Reading.__dataclass_fields__)):
             raise TypeError(f"Experiment got an unexpected keyword argument {unknown[0]!r}")
-        operator = read_hamiltonian(hamiltonian, Reading(electrons, spin, **source))
+        kind = Reading if observables is None else Shared
+        operator = read_hamiltonian(hamiltonian, kind(electrons, spin, **source))
         schemes.require_layout_fits(operator.modes)
         operator = shifted_within_sector(operator) if fixed_sector else operator
         stated, chip = (
@@ -156,6 +173,13 @@ class Experiment:
         reorder = state is not None and schemes.may_reorder(stated.ordered_hamiltonian(operator))
         reading = StateOptions(qubit_order, params, schemes.grid, scheme_seed, bool(chip), reorder)
         content, self._params = state_content(GROUND if state is None else state), params
+        notes = convention_warnings(operator, stated, operator.reading)
+        if hasattr(content, "combined_hermitian_part"):
+            content = as_interleaved(content, operator)
+        elif not is_state_name(content) and getattr(content, "name", GIVEN) == GIVEN:
+            notes += state_notes(operator, content, stated)
+            kept = (note for note in operator.notes if Note(note).kind != OTHER_STATE)
+            operator = dataclasses.replace(operator, notes=tuple(kept))
         is_one_point = params is not None and len(parse_params(params)) == 1
         self._family = None if is_one_point else reading.family(content, stated)
         self._options = Resolution(
@@ -171,8 +195,8 @@ class Experiment:
             chip,
             gate,
             NoiseOptions.of(noise, noise_scale, noisy_preparation, chip),
-            convention_warnings(operator, stated),
-            {} if observables is None else named_beside_energy(observables, operator.modes),
+            notes,
+            {} if observables is None else named_beside_energy(observables, operator),
         )
         if is_state_name(state) and state != GROUND:
             # These have gates and lie in the sector, so they need not be found yet.
@@ -302,8 +326,20 @@ class Experiment:
         stages = Mitigation.parse(mitigation)
         require_groups(median_of_means, stages)
         options = RunOptions(shots, repetitions, seed, sampler, save, shot_rate, point_rate)
-        run = self._run(options, stages, self._points(params, required=True))
+        points = self._points(params, required=True)
+        each = options.shots or DEFAULT_SHOTS
+        each = each if precision is None else min(each, PILOT_SHOTS)
+        self._require_room(points, each / 2 if stages else each, options)
+        run = self._run(options, stages, points)
         return _warned(estimated(run, precision, median_of_means))
+
+    def _require_room(self, points: Points, shots: float, options: RunOptions) -> None:
+        """For the `shots` that each point has to itself, before the long wait for its plan."""
+        total = round(len(points or ()) * shots)
+        require_within("shots", total)
+        masks = 0 if options.is_hardware else total / (options.repetitions or 1)
+        size = (total + masks) * -(-self.hamiltonian.modes // 4)
+        require_memory("a record of that many shots", size, "Take fewer points or shots.")
 
     def _points(self, params: "ParamsLike | None", *, required: bool) -> Points:
         """Those of a sweep, or None for a single state."""
@@ -445,6 +481,7 @@ class Experiment:
         if resolved.state_was_chosen:
             resolved.preparation.require_gates()
         points, origin = self._points(params, required=False), Origin(resolve_seed(seed))
+        require_within("shots", len(points or ()) * (sizes.shots or 0))
         plan = planned(resolved.with_gates, stages, origin, self._family, points, simulated=False)
         return export(plan, directory, sizes.shots, precision, sizes.repetitions, rates)
 

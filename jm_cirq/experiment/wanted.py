@@ -21,13 +21,12 @@ from jm_cirq.experiment.agreement import convention_warnings
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import as_columns
-from jm_cirq.inputs.load import HamiltonianLike, read_hamiltonian
+from jm_cirq.inputs.load import HamiltonianLike, read_observable
 from jm_cirq.inputs.observables import (
     ENERGY,
     ObservablesLike,
     names_observables,
     read_observables,
-    within_modes,
 )
 from jm_cirq.mitigation.combine import Memo, Mitigation, undivided_note
 from jm_cirq.mitigation.parts import Part, mitigated_parts, purified_by_frames
@@ -64,13 +63,13 @@ class Wanted:
     @classmethod
     def of(cls, record: Record, given: "HamiltonianLike | ObservablesLike | None") -> "Wanted":
         stored = {ENERGY: record.hamiltonian} | record.observables
-        modes, is_several = record.hamiltonian.modes, names_observables(given)
+        is_several = names_observables(given)
         if given is None:
             named, is_several = stored, bool(record.observables)
         elif is_several:
-            named = read_observables(given, modes)  # type: ignore[arg-type]
+            named = read_observables(given, record.hamiltonian)  # type: ignore[arg-type]
         else:
-            named = {ENERGY: within_modes(read_hamiltonian(given), modes)}
+            named = {ENERGY: read_observable(given, record.hamiltonian)}
         operators, known, notes = {}, set(), list[str]()
         for name, operator in named.items():
             is_own = operator is record.hamiltonian
@@ -78,7 +77,8 @@ class Wanted:
                 record.measured if is_own else record.encoding.ordered_hamiltonian(operator)
             )
             if not is_own:
-                notes += (*operator.notes, *convention_warnings(operator, record.encoding))
+                notes += operator.notes
+                notes += convention_warnings(operator, record.encoding, record.hamiltonian.reading)
             if (
                 (given is None or is_several)
                 and name in stored

@@ -1,5 +1,6 @@
 """Electronic-structure integrals, kept sparse."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from jm_cirq.fermions.hamiltonian import Hamiltonian
 
 UP, DOWN = 0, 1
 SAME_ORBITALS = ((UP, UP), (UP, DOWN), (DOWN, UP), (DOWN, DOWN))
+UNRESTRICTED = "the orbitals are unrestricted: the modes 2p and 2p + 1 have different shapes"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,18 @@ class Integrals:
         return cls(len(one), float(core), blocks, int(electrons), int(spin), notes)
 
     @classmethod
+    def from_unrestricted(
+        cls, core: float, one: Sequence[np.ndarray], two: Sequence[np.ndarray], up: int, down: int
+    ) -> "Integrals":
+        """`one` is for up and for down spins, and `two` for up-up, up-down and down-down."""
+        tensors = (*one, two[0], two[1], two[1].transpose(2, 3, 0, 1), two[2])
+        blocks = tuple(
+            Block(np.argwhere(each), each[each != 0], (spins,), ((tuple(range(each.ndim)), False),))
+            for each, spins in zip(tensors, ((UP,), (DOWN,), *SAME_ORBITALS))
+        )
+        return cls(len(one[0]), float(core), blocks, int(up + down), int(up - down))
+
+    @classmethod
     def from_openfermion(
         cls, core: float, one: np.ndarray, two: np.ndarray, electrons: int, multiplicity: int
     ) -> "Integrals":
@@ -85,4 +99,6 @@ class Integrals:
             else:
                 groups.append(two_body_group(indices[:, [0, 2, 3, 1]], values / 2))
         hamiltonian = from_ladders(groups, self.modes).in_sector(self.electrons, self.spin)
-        return replace(hamiltonian, multiplicity=self.multiplicity).noting(*self.notes)
+        is_unrestricted = any(len(block.spins) == 1 for block in self.blocks)
+        notes = (*self.notes, *[UNRESTRICTED] * is_unrestricted)
+        return replace(hamiltonian, multiplicity=self.multiplicity).noting(*notes)

@@ -7,6 +7,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.fermions.conversions import from_fermion_terms, from_openfermion
 from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.fermions.pairs import from_pairs, is_paired
 from jm_cirq.inputs.paulis.labels import RIGHT, from_labels
 from jm_cirq.inputs.paulis.sums import PauliSum
 
@@ -33,7 +34,9 @@ def from_library(value: Any, modes: int | None, label_order: str | None) -> Hami
 
         if isinstance(value, openfermion.QubitOperator):
             return PauliSum(value.terms)
-        return from_openfermion(value, modes)
+        if isinstance(value, openfermion.InteractionRDM):
+            raise InputError("an InteractionRDM describes a state, and is no operator")
+        return from_pairs(value) if is_paired(value) else from_openfermion(value, modes)
     raise InputError(f"cannot make a Hamiltonian from a {type(value).__name__}")
 
 

@@ -1,8 +1,9 @@
 """Hamiltonians from names, files and other libraries' objects."""
 
+import contextlib
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -10,17 +11,20 @@ import numpy as np
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note, issue_warnings
+from jm_cirq.fermions import monomials
 from jm_cirq.fermions.active import active_space
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
-from jm_cirq.fermions.integrals import Integrals
+from jm_cirq.fermions.integrals import UNRESTRICTED, Integrals
+from jm_cirq.fermions.pairs import is_paired
 from jm_cirq.fermions.sectors import conserves
 from jm_cirq.inputs.builtin import MOLECULES, hubbard, molecule_path
-from jm_cirq.inputs.chemistry import molecular_integrals, pyscf_integrals
+from jm_cirq.inputs.chemistry import molecular_integrals
 from jm_cirq.inputs.files import Found, read_data, read_file
 from jm_cirq.inputs.libraries import from_library, library_of
-from jm_cirq.inputs.options import FERMIONS, QUBITS, Reading
+from jm_cirq.inputs.options import FERMIONS, LABELS, QUBITS, Inherited, Reading
 from jm_cirq.inputs.paulis.sums import PauliSum
+from jm_cirq.inputs.pyscf_objects import energy_warnings, pyscf_integrals
 from jm_cirq.inputs.xyz import Geometry
 
 if TYPE_CHECKING:
@@ -39,6 +43,16 @@ LOOKS_BLOCKED = Note(
     "looks-blocked",
 )
 STATED_ORDER = Note("the operator's spins were read in the order that was stated", "stated-order")
+SHARED_ORBITALS = Note.warning(
+    "the orbitals are unrestricted, so an observable that was written for orbitals which both "
+    "spins share, such as the total spin, means something else here",
+    "unrestricted",
+)
+LOST_ORDER = Note.warning(
+    "this record does not keep the spin order that was stated for its Hamiltonian, so the "
+    "observable was read as interleaved: --operator-spin-order says which it is",
+    "spin-order",
+)
 
 
 def load_hamiltonian(
@@ -93,15 +107,66 @@ def read_hamiltonian(source: HamiltonianLike, reading: Reading | None = None) ->
     """The same, but its warnings wait for the result that rests on it."""
     reading = reading or Reading()
     found, left = _read(source, reading)
-    try:
+    with _naming(source):
         hamiltonian = _expanded(found, left)
+    if library_of(source) == "pyscf" and isinstance(found, Integrals):
+        own = (found.electrons, found.spin, found.multiplicity)
+        if own == (hamiltonian.electrons, hamiltonian.spin, reading.multiplicity or own[2]):
+            hamiltonian = hamiltonian.noting(*energy_warnings(source, hamiltonian))
+    stated = {**hamiltonian.reading, **reading.stated}
+    if isinstance(found, PauliSum) and found.encoding:
+        stated.setdefault("operator_encoding", found.encoding)
+    multiplicity = reading.multiplicity or hamiltonian.multiplicity
+    return dataclasses.replace(hamiltonian, multiplicity=multiplicity, reading=stated)
+
+
+def read_observable(source: HamiltonianLike, hamiltonian: Hamiltonian) -> Hamiltonian:
+    """Reads an operator as the Hamiltonian was read. One that is loaded already stays as it is."""
+    modes = hamiltonian.modes
+    if not isinstance(source, Hamiltonian):
+        found, left = _read(source, Inherited(**{**hamiltonian.reading, "modes": None}))
+        with _naming(source):
+            source = _beside(found, left, hamiltonian)
+    if source.modes > modes:
+        advice = ": give it over the active orbitals" * ("active" in hamiltonian.reading)
+        raise InputError(
+            f"the observable has {source.modes} modes, but the record only {modes}{advice}"
+        )
+    if UNRESTRICTED in hamiltonian.notes and UNRESTRICTED not in source.notes:
+        flips = monomials.flipped_modes(source.terms)
+        if ((flips >= 0) & (flips % 2 == [[[0]], [[1]]])).any(axis=2).all(axis=0).any():
+            return source.noting(SHARED_ORBITALS)
+    return source
+
+
+def _beside(
+    found: Hamiltonian | Integrals | PauliSum, reading: Reading, hamiltonian: Hamiltonian
+) -> Hamiltonian:
+    if isinstance(found, Integrals):
+        is_cut = reading.active and found.modes > hamiltonian.modes
+        return _expanded(found, reading if is_cut else Reading())
+    encoding = None
+    if isinstance(found, PauliSum):
+        encoding = found.encoding or reading.operator_encoding
+    # What a qubit or a mode stands for depends on how many there are, also beyond those in use.
+    modes, order = max(found.modes, hamiltonian.modes), reading.operator_spin_order
+    own = Reading(modes=modes, operator_encoding=encoding, operator_spin_order=order)
+    observable = _expanded(found, own)
+    if order is None and STATED_ORDER in hamiltonian.notes and not hamiltonian.reading:
+        return observable.noting(LOST_ORDER)
+    if order == "blocked":
+        return observable.noting("observables were read with blocked spins, as was stated")
+    return observable
+
+
+@contextlib.contextmanager
+def _naming(source: HamiltonianLike) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         if not isinstance(source, str | os.PathLike):
             raise
         raise type(error)(f"{source}: {error}") from None
-    if reading.multiplicity is not None:
-        return dataclasses.replace(hamiltonian, multiplicity=reading.multiplicity)
-    return hamiltonian
 
 
 def read_source(source: Any, **options: Any) -> Hamiltonian | Integrals:
@@ -114,11 +179,19 @@ def _read(source: Any, reading: Reading) -> tuple[Hamiltonian | Integrals | Paul
     """And the options that are still to be applied."""
     if library_of(source) == "pyscf":
         reading.require_only(())
-        return pyscf_integrals(source, reading.active), dataclasses.replace(reading, active=None)
+        return pyscf_integrals(source, reading), dataclasses.replace(reading, active=None)
     found = _found(source, reading)
     if isinstance(found, Geometry):
         return molecular_integrals(found, reading), dataclasses.replace(reading, active=None)
+    if isinstance(found, Hamiltonian) and not _has_spin_order(source):
+        return found, dataclasses.replace(reading, operator_spin_order=None)
     return found, reading
+
+
+def _has_spin_order(source: Any) -> bool:
+    """Whether a fermionic operator only numbers its modes, and does not name their spins."""
+    is_file = isinstance(source, str | os.PathLike)
+    return is_file or (library_of(source) == "openfermion" and not is_paired(source))
 
 
 def _found(source: Any, reading: Reading) -> Found:
@@ -132,6 +205,7 @@ def _found(source: Any, reading: Reading) -> Found:
             raise InputError(f"{os.fspath(source)!r} is not a file, nor one of {names}")
         return read_file(source, reading)
     library = library_of(source)
+    is_operator = library is not None and _has_spin_order(source)
     if library is None and isinstance(source, Mapping | list | tuple):
         return read_data("the molecule", source, reading)
     if library == "openfermion" and hasattr(source, "one_body_integrals"):
@@ -141,11 +215,9 @@ def _found(source: Any, reading: Reading) -> Found:
     elif not isinstance(source, Hamiltonian | Integrals):
         source = from_library(source, reading.modes, reading.label_order)
     if isinstance(source, PauliSum):
-        reading.require_only((*QUBITS, "label_order") if library == "qiskit" else QUBITS)
+        reading.require_only(LABELS if library == "qiskit" else QUBITS)
     else:
-        reading.require_only(
-            FERMIONS if library == "openfermion" and isinstance(source, Hamiltonian) else ()
-        )
+        reading.require_only(FERMIONS if is_operator and isinstance(source, Hamiltonian) else ())
     return source
 
 

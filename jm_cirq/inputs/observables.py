@@ -1,5 +1,7 @@
 """Named observables, as users give them."""
 
+import itertools
+import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -7,7 +9,7 @@ from typing import Any, TypeAlias
 from jm_cirq.common.errors import InputError
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import USUAL, usual_observables
-from jm_cirq.inputs.load import HamiltonianLike, read_hamiltonian
+from jm_cirq.inputs.load import HamiltonianLike, read_observable
 from jm_cirq.inputs.qcschema import is_qcschema
 
 ObservablesLike: TypeAlias = "Mapping[str, HamiltonianLike] | Sequence[Any] | str"
@@ -25,36 +27,33 @@ def names_observables(given: object) -> bool:
     )
 
 
-def read_observables(given: ObservablesLike, modes: int) -> dict[str, Hamiltonian]:
+def read_observables(given: ObservablesLike, hamiltonian: Hamiltonian) -> dict[str, Hamiltonian]:
     """A mapping from names, or a list of such, of kinds such as "densities" and of "name=FILE"."""
     found: dict[str, Hamiltonian] = {}
-    for name, source in _entries(given, modes):
+    entries = list(itertools.islice(_entries(given, hamiltonian.modes), MOST_OBSERVABLES + 1))
+    _require_few(len(entries))
+    for name, source in entries:
         if not isinstance(name, str) or not name or name in found:
             raise InputError(f"each observable needs a name of its own, and {name!r} is none")
         try:
-            found[name] = within_modes(read_hamiltonian(source), modes)
+            found[name] = read_observable(source, hamiltonian)
         except InputError as error:
             raise InputError(f"the observable {name}: {error}") from None
-        if len(found) > MOST_OBSERVABLES:
-            raise InputError(f"there are more than the limit of {MOST_OBSERVABLES:,} observables")
     if not found:
         raise InputError("no observable is named")
     return found
 
 
-def named_beside_energy(given: ObservablesLike, modes: int) -> dict[str, Hamiltonian]:
-    found = read_observables(given, modes)
+def named_beside_energy(given: ObservablesLike, hamiltonian: Hamiltonian) -> dict[str, Hamiltonian]:
+    found = read_observables(given, hamiltonian)
     if ENERGY in found:
         raise InputError(f"the name {ENERGY} is the Hamiltonian's own: give the observable another")
     return found
 
 
-def within_modes(observable: Hamiltonian, modes: int) -> Hamiltonian:
-    if observable.modes > modes:
-        raise InputError(
-            f"the observable has {observable.modes} modes, but the record only {modes}"
-        )
-    return observable
+def _require_few(count: int) -> None:
+    if count > MOST_OBSERVABLES:
+        raise InputError(f"there are more than the limit of {MOST_OBSERVABLES:,} observables")
 
 
 def _entries(given: Any, modes: int) -> Iterator[tuple[Any, Any]]:
@@ -66,6 +65,8 @@ def _entries(given: Any, modes: int) -> Iterator[tuple[Any, Any]]:
     elif isinstance(given, str):
         for entry in filter(str.strip, given.split(",")):
             name, equals, source = (part.strip() for part in entry.partition("="))
+            if name.endswith("-correlations") and not equals:
+                _require_few(math.comb(modes // 2, 2))
             yield from [(name, source)] if equals else usual_observables(name, modes).items()
     else:
         raise InputError(f"observables need names: give a mapping, not a {type(given).__name__}")

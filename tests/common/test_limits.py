@@ -24,6 +24,9 @@ from jm_cirq.common.files import write_text
         ("estimate h2 --mitigation zne:linear:1:99999", "at most 999"),
         ("estimate h2 --noise readout=0.1 --noise-scale 1e9", "at most 10,000"),
         ("export h2 --device willow_pink --out jobs --shots 1e13", "at most 1,000,000,000,000"),
+        ("estimate hubbard:16x16 --observables spin-correlations", "limit of 10,000 observables"),
+        ("estimate hubbard:1x2 --state a.qasm --params a=0:1:100000 --shots 1e7", "GiB are free"),
+        ("estimate hubbard:1x2 --state a.qasm --params a=0:1:100000 --shots 1e8", "at most 1,000"),
         ("study seeds.toml --out out", "limit of 1,000,000 tasks"),
         ("study deep.toml --out out", "nested too deeply"),
         ("analyze . --results deep.toml", "manifest.json is damaged"),
@@ -36,6 +39,7 @@ def test_sizes_beyond_their_limits_are_refused_before_any_work(
     monkeypatch.delattr("jm_cirq.experiment.schemes.cached_tailor")
     monkeypatch.delattr("jm_cirq.preparations.preparation.ground_state")
     write_text("seeds.toml", 'hamiltonians = "h2"\nseeds = 2000000')
+    write_text("a.qasm", "OPENQASM 3.0;\ninput float[64] a;\nqubit[4] q;\nU(a, 0, 0) q[0];")
     write_text("deep.toml", "seeds = " + "[" * 5000 + "]" * 5000)
     write_text("manifest.json", "[" * 5000 + "]" * 5000)
     status, _, error = run(*arguments.split())
