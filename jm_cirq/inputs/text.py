@@ -55,8 +55,9 @@ def parse_real(path: PathLike, line: int, field: str) -> float:
 def read_bytes(path: PathLike, size: int = -1) -> bytes:
     """The file's content, or its first `size` bytes. A gzipped file is unpacked."""
     try:
-        if Path(path).stat().st_size > MAX_BYTES:
+        if (stored := Path(path).stat().st_size) > MAX_BYTES:
             raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 2**30} GiB")
+        require_memory(f"the content of {path}", stored * (size < 0), "Use a smaller file.")
         with open(path, "rb") as file:
             if file.peek(len(GZIP_MARK)).startswith(GZIP_MARK):
                 return _unpacked(path, file, size)

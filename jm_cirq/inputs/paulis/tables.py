@@ -2,12 +2,16 @@
 
 import csv
 import re
+from collections.abc import Callable
 
 from jm_cirq.common.files import PathLike
 from jm_cirq.inputs.paulis.labels import LABEL, LABEL_KEYS, NUMBER, VALUE_KEYS
 from jm_cirq.inputs.text import error_at
 
-MOST_TITLE_LINES = 20
+MOST_TITLE_LINES, DELIMITERS = 20, "\t;|, "
+_NUMBER = re.compile(rf"{NUMBER}|\({NUMBER}\)|[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_IMAGINARY = ("im", "imag", "imaginary")
 Row = tuple[int, list[str]]
 
 
@@ -16,58 +20,38 @@ def label_table(path: PathLike, text: str) -> str | None:
     if not re.search(r"\b[IXYZ]{2,}\b", text[:4000]):
         return None
     lines = re.sub(r"(?m)(^[ \t]*#\s.*|\s#\s.*)", "", text).split("\n")
-    for delimiter in ("\t", ";", "|", ",", " "):
+    for delimiter in DELIMITERS:
         head = _rows(lines[: MOST_TITLE_LINES + 2], delimiter)
         start = next((k for k, (_, cells) in enumerate(head) if _is_term(cells)), None)
-        if start is not None and not any(map(_has_label, head[:start])):
+        # A term that is cut or damaged must not be taken for a title.
+        if start is not None and not any(_has_label(cells) for _, cells in head[:start]):
             break
     else:
         return None
     rows = _rows(lines, delimiter)[start:]
-    (line, first), header = rows[0], [cell.lower() for cell in head[start - 1][1] if start]
-    if any(_is_like_term(cells, first) for _, cells in head[:start]):
+    header, width = _header(path, head[:start], rows[0]), len(rows[0][1])
+    is_bare = not start and width == 2 and delimiter in ", "
+    if is_bare or (delimiter == " " and width > 2 and not header):
+        # There is nothing to skip, or signs and stars may stand between the words.
         return None
-    is_headed = set(re.findall("[a-z]+", " ".join(header))) & {*LABEL_KEYS, *VALUE_KEYS}
-    if len(header) == len(first) - 1 and first[0] in ("0", "1"):
-        # pandas and R may print no name above their index.
-        header.insert(0, "")
-    elif is_headed and 1 < len(header) < len(first) and delimiter == ",":
-        raise error_at(path, line, "there are more cells than headings (use decimal points)")
-    header = header if len(header) == len(first) else []
-    labels = [k for k, cell in enumerate(first) if LABEL.fullmatch(cell)]
-    if not header and len(labels) > 1:
-        return None
-    numbers = [k for k, cell in enumerate(first) if _is_number(cell)]
-    counts = (list(map(str, range(base, base + len(rows)))) for base in (0, 1))
-    is_index = len(numbers) > 1 and [cells[0] for _, cells in rows] in counts
-    numbers = numbers[is_index:]
-    imaginary = [k for k in numbers if header and re.search(r"imag|(\b|_)im(\b|_)", header[k])]
-    numbers = _chosen([k for k in numbers if k not in imaginary], header, (*VALUE_KEYS, "real"))
-    labels = _chosen(labels, header, LABEL_KEYS)
-    if len(numbers) != 1 or len(labels) != 1 or len(imaginary) > 1:
+    if (columns := _columns(rows, header)) is None:
         if not header:
             return None
         cause = "cannot tell the columns apart: head one with pauli, and one with coefficient"
-        raise error_at(path, line, cause)
-    if len(first) == 2 and not start and delimiter in ", ":
-        return None
-    if delimiter == " " and not header and len(first) > 2:
-        # Signs and stars may stand between the words.
-        return None
+        raise error_at(path, rows[0][0], cause)
     kept = [""] * len(lines)
     for line, cells in rows:
-        if len(cells) != len(first) or not LABEL.fullmatch(cells[labels[0]]):
+        if len(cells) != width or not LABEL.fullmatch(cells[columns[0]]):
             if not start:
                 return None
-            raise error_at(path, line, f"expected a term of {len(first)} cells, as in the first")
-        value = cells[numbers[0]]
-        if not _is_number(value):
-            raise error_at(path, line, f"the coefficient {value[:40]!r} is not a finite number")
-        if delimiter in ";\t" and not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", value):
-            value = value.replace(",", ".")
-        if any(not re.fullmatch(r"[-+]?[0.]+(e[-+]?\d+)?", cells[k]) for k in imaginary):
-            value += f"+{cells[imaginary[0]]}j".replace("+-", "-")
-        kept[line - 1] = f"{cells[labels[0]]} {value}"
+            raise error_at(path, line, f"expected a Pauli label among {width} cells")
+        label, *parts = (cells[k] for k in columns)
+        for k, part in enumerate(parts):
+            if not _NUMBER.fullmatch(part):
+                raise error_at(path, line, f"the coefficient {part[:40]!r} is not a finite number")
+            if delimiter in ";\t" and not _THOUSANDS.fullmatch(part):
+                parts[k] = part.replace(",", ".")
+        kept[line - 1] = f"{label} {'+'.join(parts)}{'j' * (len(parts) - 1)}".replace("+-", "-")
     return "\n".join(kept)
 
 
@@ -76,37 +60,69 @@ def _rows(lines: list[str], delimiter: str) -> list[Row]:
     rows = []
     for line, text in enumerate(lines, 1):
         try:
-            cells = (
-                text.split() if delimiter == " " else next(csv.reader([text], delimiter=delimiter))
-            )
+            cells = next(csv.reader([text], delimiter=delimiter))
         except csv.Error:
             cells = [text]
-        if any(cell.strip(" -:=") for cell in cells):
-            rows.append((line, [cell.strip() for cell in cells]))
+        cells = [cell.strip() for cell in cells if cell or delimiter != " "]
+        if any(cell.strip("-:=`") for cell in cells):
+            rows.append((line, cells))
     return rows
 
 
-def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(rf"{NUMBER}|\({NUMBER}\)|[-+]?\d+,\d+([eE][-+]?\d+)?", cell))
-
-
 def _is_term(cells: list[str]) -> bool:
-    return any(map(LABEL.fullmatch, cells)) and any(map(_is_number, cells))
+    return any(map(LABEL.fullmatch, cells)) and any(map(_NUMBER.fullmatch, cells))
 
 
-def _is_like_term(cells: list[str], term: list[str]) -> bool:
-    """With numbers in the very same columns, as a term with a mistyped label has."""
-    is_filled = len(cells) == len(term) and not any(" " in cell or not cell for cell in cells)
-    return is_filled and list(map(_is_number, cells)) == list(map(_is_number, term))
+def _has_label(cells: list[str]) -> bool:
+    return bool(re.search(r"\b[IXYZ]{2,}\b(?!\s+[A-Za-z]{2})", ",".join(cells)))
 
 
-def _has_label(row: Row) -> bool:
-    """A term that is cut or damaged must not be taken for a title."""
-    return bool(re.search(r"\b[IXYZ]{2,}\b(?!\s+[A-Za-z]{2})", ",".join(row[1])))
+def _is_named(cell: str, names: tuple[str, ...]) -> bool:
+    return not set(re.findall("[a-z]+", cell.lower())).isdisjoint(names)
 
 
-def _chosen(columns: list[int], header: list[str], names: tuple[str, ...]) -> list[int]:
-    """Of several, those whose heading has one of the names."""
-    if len(columns) < 2 or not header:
-        return columns
-    return [k for k in columns if set(re.findall("[a-z]+", header[k])) & set(names)]
+def _header(path: PathLike, above: list[Row], first: Row) -> list[str]:
+    """The row above the first term, if it names each column. It must not be a damaged term."""
+    if not above:
+        return []
+    (line, cells), term = above[-1], first[1]
+    is_numbered = list(filter(None, cells)) in (["0", "1"], ["0", "1", "2"])
+    follows_header = len(above) > 1 and _is_header(above[-2][1]) and not _is_header(cells)
+    # A title of several words may hold a whole number, such as that of the qubits.
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    is_title = len(cells) > len(term) and all(map(str.isdecimal, numbers))
+    if follows_header or (numbers and not is_numbered and not is_title):
+        raise error_at(path, line, "this is neither a term with a Pauli label nor a header")
+    if len(cells) == len(term) - 1 and term[0] in ("0", "1"):
+        # pandas and R may print no name above their index.
+        return ["", *cells]
+    if _is_header(cells) and len(cells) < len(term):
+        raise error_at(path, first[0], "there are more cells than headings (use decimal points)")
+    return cells if len(cells) == len(term) else []
+
+
+def _is_header(cells: list[str]) -> bool:
+    return sum(_is_named(cell, (*LABEL_KEYS, *VALUE_KEYS)) for cell in cells) > 1
+
+
+def _columns(rows: list[Row], header: list[str]) -> list[int] | None:
+    """Those of the label, of the coefficient and of any imaginary part."""
+    width = len(rows[0][1])
+
+    def holding(fits: Callable[[str], object]) -> list[int]:
+        whole = [cells for _, cells in rows[:100] if len(cells) == width]
+        return [k for k in range(width) if any(fits(cells[k]) for cells in whole)]
+
+    def named(columns: list[int], names: tuple[str, ...]) -> list[int]:
+        return [k for k in columns if header and _is_named(header[k], names)]
+
+    labels, numbers = holding(LABEL.fullmatch), holding(_NUMBER.fullmatch)
+    counts = (list(map(str, range(base, base + len(rows)))) for base in (0, 1))
+    if width > 2 and [cells[0] for _, cells in rows] in counts and not named([0], VALUE_KEYS):
+        numbers.remove(0)
+    imaginary = named(list(range(width)), _IMAGINARY)
+    others = [k for k in range(width) if k not in imaginary and k not in labels]
+    values = named(others, (*VALUE_KEYS, "real", "re")) or [k for k in others if k in numbers]
+    labels = named(labels, LABEL_KEYS) or labels
+    is_clear = len(labels) == len(values) == 1 and len(imaginary) < 2
+    return [*labels, *values, *imaginary] if is_clear else None
