@@ -1,9 +1,13 @@
 import dataclasses
+import functools
+import itertools
 
 import cirq
 import numpy as np
+import plain
 import pytest
-from cases import plan_of, small_experiment, swept_vectors
+from cases import plan_of, small_experiment, swept_unitaries, swept_vectors
+from staged import played
 
 import jm_cirq as jm
 from jm_cirq.circuits.variant import Variant
@@ -20,7 +24,7 @@ def test_twirls_and_echoes_change_no_ideal_outcome(gate, mitigation):
     experiment = small_experiment(gate=gate)
     plan, bare = plan_of(experiment, mitigation).extended(200, 1), plan_of(experiment, None)
     for place, batch in enumerate(plan.record.batches):
-        dressed, plain = (
+        dressed, undressed = (
             sum(each.circuit_parts(variant), cirq.Circuit())[:-1]
             for each, variant in (
                 (plan, batch.variant),
@@ -29,10 +33,52 @@ def test_twirls_and_echoes_change_no_ideal_outcome(gate, mitigation):
         )
         found, wanted = (
             np.abs(swept_vectors(circuit, experiment.qubits, plan.sweep(place))) ** 2
-            for circuit in (dressed, plain)
+            for circuit in (dressed, undressed)
         )
         np.testing.assert_allclose(found, wanted, atol=1e-5)
         assert cirq.parameter_names(dressed) == set(plan.sweep(place).keys)
+
+
+def paulis_before_cycles(circuit, points):
+    """For each moment of two-qubit gates: its pairs, and [point, qubit] the Pauli that meets it.
+
+    That is the Pauli, from 0 to 3, by which a point's circuit so far differs from the first's.
+    """
+    qubits = sorted(circuit.all_qubits())
+    singles = map(cirq.unitary, (cirq.I, cirq.X, cirq.Y, cirq.Z))
+    strings = np.array([functools.reduce(np.kron, p) for p in itertools.product(singles, repeat=4)])
+    unitaries = np.tile(np.eye(16, dtype=complex), (len(points), 1, 1))
+    for moment in circuit[:-1]:
+        pairs = [list(map(qubits.index, op.qubits)) for op in moment if len(op.qubits) == 2]
+        if pairs:
+            changes = (unitaries @ unitaries[0].conj().T).reshape(len(points), -1)
+            overlaps = np.abs(changes @ strings.reshape(256, -1).conj().T) / 16
+            np.testing.assert_allclose(overlaps.max(axis=1), 1, atol=1e-5)
+            yield pairs, np.transpose(np.unravel_index(overlaps.argmax(axis=1), (4,) * 4))
+        for operation in moment:
+            if cirq.is_parameterized(operation):
+                rows = unitaries.reshape(len(points), 2 ** qubits.index(*operation.qubits), 2, -1)
+                turned = swept_unitaries(operation.gate, points)[:, None] @ rows
+                unitaries = turned.reshape(unitaries.shape)
+            else:
+                unitaries = cirq.Circuit(operation).unitary(qubits, qubits) @ unitaries
+
+
+@pytest.mark.parametrize("gate, choices", [("cz", 16), ("sqrt-iswap", 4), ("syc", 8)])
+def test_every_gate_and_idle_qubit_meets_all_its_paulis_equally_often(gate, choices):
+    runs = played(small_experiment(3, gate=gate, settings=2), "twirl", 800)
+    circuit, points = next(run for variant, run in runs.items() if variant.setting == 1)
+    unmasked = plain.mask_resolver([0] * 8)
+    points = [cirq.ParamResolver(dict(point.param_dict) | unmasked) for point in points]
+    cycles = list(paulis_before_cycles(circuit, points))
+    for pairs, paulis in cycles:
+        for pair in pairs:
+            counts = np.unique(paulis[:, pair], axis=0, return_counts=True)[1]
+            assert len(counts) == choices and plain.fits(counts, np.ones(choices))
+    # In the preparation's second layer, the two ends of the line wait.
+    (busy,), paulis = next(cycle for cycle in cycles if len(cycle[0]) == 1)
+    for idle in set(range(4)) - set(busy):
+        assert plain.fits(np.bincount(paulis[:, idle], minlength=4), np.ones(4))
 
 
 def test_each_job_has_its_own_twirls_and_a_seed_repeats_them():
