@@ -1,7 +1,7 @@
 """OpenQASM 2 and 3, through Cirq's parser.
 
 That parser is a grammar: it evaluates no text as code, and opens no included file. Around it, this
-module accepts what Qiskit writes and Cirq does not, and keeps every line at its number.
+module adds the gates, symbols and limits that Cirq lacks.
 """
 
 import math
@@ -16,29 +16,17 @@ from cirq.contrib.qasm_import._parser import QasmGateStatement, QasmParser
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
-from jm_cirq.fermions.hamiltonian import MAX_MODES
+from jm_cirq.inputs.qasm_dialects import RESET, plain_qasm
+from jm_cirq.inputs.states import MAX_OPERATIONS, TOO_MANY_OPERATIONS
 from jm_cirq.inputs.text import error_at
 
-_LIBRARIES = ("qelib1.inc", "stdgates.inc")
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_VERSION = re.compile(r"\A\s*OPENQASM\s+([^\s;]+)\s*;")
-_INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")
-_REGISTER = re.compile(r"\b(?:[qc]reg\s+\w+\s*|(?:qu)?bit\s*)\[\s*([0-9]+)\s*\]")
-_UNSUPPORTED = re.compile(
-    r"(?:^|[;{}])[ \t]*(opaque|for|while|def|defcal|let|const|delay|box|ctrl|negctrl|inv|pow)\b"
-    r"|(\$[0-9]+)|\b(if)\s*\(",
-    re.MULTILINE,
-)
-_SCIENTIFIC = re.compile(r"(?<![\w.])(?:[0-9]+\.?[0-9]*|\.[0-9]+)[eE][-+]?[0-9]+")
-# A number such as 12.5e-3, which Cirq's lexer splits in two.
-_LONG_MANTISSA = re.compile(r"(?<![\w.])([0-9]{2,})\.([0-9]+)[eE]([-+]?[0-9]{1,4})\b")
-_SPELLINGS = {"π": "pi", "τ": "(2*pi)", "**": "^"}
 _FUNCTIONS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 
 
 def parse_qasm(path: PathLike, text: str) -> cirq.Circuit:
     """The registers' qubits become `LineQubit`s in the order of their declaration."""
-    text, names = _plain(path, text)
+    by_cirq = "Generated from Cirq" in text
+    text, names = plain_qasm(path, text)
     parser = _parser()
     try:
         parsed = parser.parse(text)
@@ -57,7 +45,8 @@ def parse_qasm(path: PathLike, text: str) -> cirq.Circuit:
     line = cirq.LineQubit.range(len(declared))
     mapping: dict[cirq.Qid, cirq.Qid] = dict(zip(declared, line))
     circuit = parsed.circuit.transform_qubits(mapping)
-    if names:
+    circuit = _with_numbered_bits(circuit, parser, by_cirq)
+    if not {*names.values()}.isdisjoint(parser.input_params):
         symbols = {plain: sympy.Symbol(name) for name, plain in names.items()}
         circuit = cirq.resolve_parameters_once(circuit, symbols)
     if idle := sorted(set(line) - circuit.all_qubits()):
@@ -66,57 +55,71 @@ def parse_qasm(path: PathLike, text: str) -> cirq.Circuit:
     return circuit
 
 
-def _plain(path: PathLike, text: str) -> tuple[str, dict[str, str]]:
-    """The program in the dialect of Cirq's parser, and the ASCII names given to other names."""
+def _with_numbered_bits(circuit: cirq.Circuit, parser: QasmParser, by_cirq: bool) -> cirq.Circuit:
+    """The bits are counted through the registers in use, so that the keys show their order.
 
-    def refuse(match: re.Match, cause: str) -> InputError:
-        return error_at(path, match.string.count("\n", 0, match.end()) + 1, cause)
-
-    def blank(match: re.Match) -> str:
-        return " " + "\n" * match[0].count("\n")
-
-    text = re.sub(r"[^\S\n]", " ", _COMMENT.sub(blank, text))
-    version = _VERSION.match(text)
-    if version and not re.fullmatch(r"[23](\.[0-9])?", version[1]):
-        raise refuse(version, f"OpenQASM {version[1][:20]} is not read: only 2 and 3 are")
-    for match in _INCLUDE.finditer(text):
-        if match[1] not in _LIBRARIES:
-            raise refuse(match, f"the included {match[1]!r} is not opened: paste its gates in")
-    for match in _REGISTER.finditer(text):
-        if float(match[1]) > MAX_MODES:
-            raise refuse(match, f"the register is larger than the limit of {MAX_MODES} modes")
-    for match in _SCIENTIFIC.finditer(text):
-        if math.isinf(float(match[0])):
-            raise refuse(match, f"the value {match[0][:40]} is not a finite number")
-    if found := _UNSUPPORTED.search(text):
-        if found[3]:
-            raise refuse(found, "a gate is classically controlled: a preparation must be unitary")
-        word = found[1] or found[2]
-        raise refuse(found, f"{word!r} is not read: write plain gates on declared registers")
-    for pattern in (_VERSION, _INCLUDE, r"\bbarrier\b[\w\s,\[\]]*;", r"\bgphase\s*\([^;]*\)\s*;"):
-        text = re.sub(pattern, blank, text)
-    text = re.sub(r"\b(input +(?:float|angle)) +(?=[^\[ ])", r"\1[64] ", text)
-    text = re.sub(r"(?<=\w) *\( *\)", " ", text)
-    text = _LONG_MANTISSA.sub(lambda m: f"{m[1]}{m[2]}e{int(m[3]) - len(m[2])}", text)
-    text = re.sub(r"(?<!\w)[πτ](?!\w)|\*\*", lambda match: _SPELLINGS[match[0]], text)
-    inputs = re.findall(r"\binput +\w+ *\[ *\w+ *\] *(\w+)", text)
-    words = dict.fromkeys(word for word in re.findall(r"\w+", text) if not word.isascii())
-    names = {word: f"_u{word.encode().hex()}" for word in words}
-    if names:
-        text = re.sub(r"\w+", lambda match: names.get(match[0], match[0]), text)
-    header = 'OPENQASM 3.0; include "stdgates.inc"; '
-    return header + text, {name: names[name] for name in inputs if name in names}
+    Cirq declares a register for each key as it meets it, so there the order means nothing, and
+    a lone bit whose key was no valid name says nothing at all.
+    """
+    measured = {
+        cirq.measurement_key_name(operation): operation.qubits[0]
+        for operation in circuit.all_operations()
+        if isinstance(operation.gate, cirq.MeasurementGate)
+    }
+    keys: dict[str, str] = {}
+    for register, size in parser.cregs.items():
+        bits = [parser.make_name(index, register) for index in range(size)]
+        if measured.keys().isdisjoint(bits):
+            continue
+        if not by_cirq:
+            keys |= {bit: f"c{len(keys) + index}" for index, bit in enumerate(bits)}
+        elif size == 1 and re.fullmatch("m[0-9]+", register):
+            keys[bits[0]] = str(measured[bits[0]])
+    return cirq.with_measurement_key_mapping(circuit, keys) if keys else circuit
 
 
 class _Parser(QasmParser):
-    """Cirq lets a sign bind as loosely as a subtraction, and so reads 1/-2*3 as 1/-(2*3)."""
+    """The parser generator reads each rule from its docstring."""
 
+    # Cirq lets a sign bind as loosely as a subtraction, and so reads 1/-2*3 as 1/-(2*3).
     precedence: Any = (("left", "+", "-"), ("left", "*", "/"), ("right", "SIGN"), ("right", "^"))
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.sizes: dict[str, int] = {}
+        self.in_definition = self.in_program = 0
+
+    def _resolve_gate_operation(
+        self, args: list[list[cirq.Qid]], gate: str, p: Any, params: list[Any]
+    ) -> None:
+        """Counts the gates that a call unrolls to, before Cirq walks through them."""
+        size = self.sizes.get(gate, 1) * max(map(len, args))
+        if self.in_custom_gate_scope:
+            self.in_definition += size
+        else:
+            self.in_program += size
+        if self.in_program > MAX_OPERATIONS:
+            raise QasmException(f"{TOO_MANY_OPERATIONS} at line {p.lineno(1)}")
+        super()._resolve_gate_operation(args, gate, p, params)
+        if self.in_definition > MAX_OPERATIONS:
+            # Any use of this definition is refused, so it need not be built.
+            p[0] = []
+
+    def _gate_def(self, p: list[Any], *, has_params: bool) -> None:
+        super()._gate_def(p, has_params=has_params)
+        self.sizes[p[2]], self.in_definition = max(1, self.in_definition), 0
+
+    def p_expr_identifier(self, p: Any) -> None:
+        # pytket does not declare its symbols.
+        is_taken = p[1] in ("nan", "inf", *self.qregs, *self.cregs)
+        if not (is_taken or self.in_custom_gate_scope):
+            self.input_params.setdefault(p[1], "float[64]")
+        super().p_expr_identifier(p)
 
     def p_expr_unary(self, p: Any) -> None:
         p[0] = -p[2] if p[1] == "-" else p[2]
 
-    # The parser generator reads each rule from its docstring.
+    p_expr_identifier.__doc__ = "expr : ID"
     p_expr_unary.__doc__ = "expr : '-' expr %prec SIGN \n | '+' expr %prec SIGN"
 
 
@@ -125,6 +128,7 @@ def _parser() -> QasmParser:
     parser.qelib_gates = parser.qelib_gates | {
         "cu3": _ControlledU("cu3", cirq.CZ, num_params=3, num_args=2),
         "cu": _ControlledU("cu", cirq.CZ, num_params=4, num_args=2),
+        RESET: QasmGateStatement("reset", cirq.ResetChannel(), num_params=0, num_args=1),
         "phase": parser.qelib_gates["p"],
         "cphase": parser.qelib_gates["cp"],
     }

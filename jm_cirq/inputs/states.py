@@ -15,6 +15,8 @@ from jm_cirq.fermions.states import VECTOR_ADVICE
 from jm_cirq.inputs.cirq_json import parse_cirq_json, require_numbers
 from jm_cirq.inputs.text import error_at, is_gzipped, read_bytes, read_text
 
+MAX_OPERATIONS = 2_000_000
+TOO_MANY_OPERATIONS = f"the circuit unrolls to more than {MAX_OPERATIONS:,} gates"
 # OpenQASM 3 may leave out its version.
 _QASM = re.compile(r"(OPENQASM|include|qreg|creg|qubit|bit|input|gate)\b")
 _COMMENT = re.compile(r"(?://[^\n]*|/\*.*?\*/)\s*", re.DOTALL)

@@ -8,6 +8,7 @@ import cirq
 import numpy as np
 import pytest
 
+import jm_cirq as jm
 from jm_cirq.common.errors import InputError
 from jm_cirq.inputs import text
 from jm_cirq.inputs.states import read_state
@@ -170,3 +171,26 @@ def test_damage_never_gives_a_traceback(read, kind):
             circuit = read(whole[:start] + patch + whole[start + rng.integers(3) :])
             if isinstance(circuit, cirq.Circuit):
                 decomposed(cleaned(circuit, params)[0], sorted(circuit.all_qubits()))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "energy"),
+    [
+        ("lucj", {"spin_order": "blocked"}, -1.108407),
+        ("gphase", {}, -1.085484),
+        ("initialize", {}, -1.1),
+        ("symbols", {"params": "a=-0.1"}, -1.125096),
+    ],
+)
+def test_what_other_libraries_write(name, options, energy):
+    dimer = CIRCUITS.parent / "dimer_base.fcidump"
+    result = jm.estimate(dimer, CIRCUITS / f"dimer_{name}.qasm", shots=1000, seed=1, **options)
+    assert result.exact_energy == pytest.approx(energy, abs=1e-6) and not result.warnings
+
+
+def test_nested_definitions_are_refused_before_they_are_unrolled(read):
+    gates = "".join(f"gate g{k + 1}(t) a {{ g{k}(t/2) a; g{k}(t/3) a; }}" for k in range(31))
+    program = f"{HEAD}gate g0(t) a {{ rx(t) a; }} {gates}\n"
+    assert_alike(read(program + "g2(36) q;"), cirq.Circuit(cirq.rx(25).on_each(Q[:2])))
+    with pytest.raises(InputError, match=r"line 5: .* more than 2,000,000 gates"):
+        read(program + "g31(1) q[0];")
