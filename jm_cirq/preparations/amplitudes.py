@@ -1,4 +1,4 @@
-"""Prepares any state vector. The gates are for simulators, and fit no device."""
+"""Prepares any state vector. No effort is made to save gates."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -13,23 +13,28 @@ MOST_SPARSE_AMPLITUDES = 300
 def vector_circuit(vector: np.ndarray, qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
     if np.count_nonzero(vector) > MOST_SPARSE_AMPLITUDES:
         return cirq.Circuit(VectorPreparation(vector).on(*qubits))
-    return cirq.Circuit(_branches(vector, qubits, ()))
+    return cirq.Circuit(_branches(vector, qubits, {}))
 
 
 def _branches(
-    vector: np.ndarray, qubits: Sequence[cirq.Qid], path: tuple[int, ...]
+    vector: np.ndarray, qubits: Sequence[cirq.Qid], path: dict[cirq.Qid, int]
 ) -> Iterator[cirq.Operation]:
-    """Splits the weight of one branch over the next qubit. The last also sets the phases."""
+    """Splits the weight of one branch over the next qubit. The last also sets the phases.
+
+    The `path` holds only the qubits at which the branch parted from another.
+    """
     halves = vector.reshape(2, -1)
     zero, one = (
         halves[:, 0] if len(vector) == 2 else np.linalg.norm(halves, axis=1)
     ) / np.linalg.norm(vector)
     if zero != 1:
         gate = cirq.MatrixGate(np.array([[zero, -np.conj(one)], [one, np.conj(zero)]]))
-        yield gate.on(qubits[len(path)]).controlled_by(*qubits[: len(path)], control_values=path)
+        yield gate.on(qubits[0]).controlled_by(*path, control_values=list(path.values()))
     for bit, half in enumerate(halves):
         if len(half) > 1 and half.any():
-            yield from _branches(half, qubits, (*path, bit))
+            yield from _branches(
+                half, qubits[1:], path | {qubits[0]: bit} if zero and one else path
+            )
 
 
 class VectorPreparation(cirq.Gate):

@@ -131,16 +131,18 @@ class StateOptions:
             named.free_fermions(given, encoding, self.reorder), remarks=notes
         )
 
-    def family(self, given: object, encoding: Encoding) -> Family | None:
+    def family(self, given: Any, encoding: Encoding) -> Family | None:
         """For a circuit with symbols, which waits for their values if it has none or many."""
         if not hasattr(given, "all_operations"):
             return None
-        import cirq
+        from jm_cirq.preparations.unrolling import symbols_of
 
-        if not (symbols := cirq.parameter_names(given)):
+        symbols, counters = symbols_of(given)
+        if not symbols:
             return None
-        reorder = self.reorder if self.on_device else None
-        return Family.of(partial(self._read, given, encoding), set(symbols), reorder)
+        # What makes another order of the modes free at one depth need not hold at the next.
+        reorder = (self.reorder and not counters) if self.on_device else None
+        return Family.of(partial(self._read, given, encoding), symbols, counters, reorder)
 
     def _read(self, circuit: Any, encoding: Encoding, params: Mapping[str, float]) -> "UserCircuit":
         from jm_cirq.preparations.user import UserCircuit

@@ -29,14 +29,18 @@ class Family:
 
     @classmethod
     def of(
-        cls, read: Callable[[Params], "UserCircuit"], symbols: set[str], reorder: bool | None
+        cls,
+        read: Callable[[Params], "UserCircuit"],
+        symbols: set[str],
+        counters: set[str],
+        reorder: bool | None,
     ) -> "Family":
-        """With `reorder` None there is no device, so no layout is chosen."""
+        """The `counters` count repetitions. With `reorder` None, no device needs a layout."""
         from jm_cirq.preparations.geometry import own_grid_layout
 
         names = tuple(sorted(symbols))
         values = np.random.default_rng(0).uniform(0.2, 0.45, len(names))
-        typical = read(dict(zip(names, values.tolist())))
+        typical = read(dict(zip(names, values.tolist())) | dict.fromkeys(counters, 2))
         if reorder is None:
             return cls(typical, names, read)
         laid_out = own_grid_layout(typical, reorder)

@@ -7,32 +7,85 @@ import cirq
 import numpy as np
 
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.notes import Note
 from jm_cirq.devices.names import as_element
+from jm_cirq.preparations.measurements import Measurements, listing
 from jm_cirq.schemes.grid import Grid
+
+_IDLE = cirq.IdentityGate | cirq.MeasurementGate | cirq.ResetChannel | cirq.WaitGate
 
 
 def mode_qubits(
-    circuit: cirq.AbstractCircuit, modes: int, given: object, layout: Grid | None
-) -> tuple[list[cirq.Qid], Grid | None]:
-    """The qubit of each mode, and the rectangle if they were read along its snake.
+    circuit: cirq.AbstractCircuit,
+    measurements: Measurements,
+    modes: int,
+    given: object,
+    layout: Grid | None,
+) -> tuple[list[cirq.Qid], Grid | None, list[str]]:
+    """The qubit of each mode, the rectangle if they were read along its snake, and notes.
 
-    `LineQubit(j)` is mode j, `GridQubit`s follow the snake, and other qubits their order. Qubits
-    that are only measured, reset or idle need hold no mode.
+    A stated order comes first, then that of the final measurements, then the convention for the
+    kind of qubit. Qubits that are only measured, reset or idle need hold no mode.
     """
-    declared = sorted(circuit.all_qubits())
-    idle = cirq.IdentityGate | cirq.MeasurementGate | cirq.ResetChannel | cirq.WaitGate
-    operations = cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None).all_operations()
-    active = {q for op in operations if not isinstance(op.gate, idle) for q in op.qubits}
-    order, grid = _stated(given, declared, modes), None
+    declared, active = sorted(circuit.all_qubits()), _active(circuit, {})
+    if given is not None:
+        return _checked(_stated(given, declared, active, modes, layout), active, modes), None, []
+    measured = measurements.order(modes)
+    try:
+        order, grid = _conventional(declared, active, modes, layout)
+        _checked(order, active, modes)
+    except InputError:
+        if measured is None:
+            raise
+        order, grid = [], None
+    advice = "Give the qubit order to confirm that, or to choose another"
+    # Grid qubits are usually measured in sorted order, whatever they hold.
+    if measured and measured not in (order, sorted(order)):
+        text = f"the modes were read in the order of the final measurements: {listing(measured)}"
+        return _checked(measured, active, modes), None, [Note.warning(f"{text}. {advice}")]
+    notes = []
+    if grid is not None:
+        notes.append(
+            f"the circuit's modes were read along the snake of a {grid} grid from {order[0]}"
+        )
+    elif not all(isinstance(qubit, cirq.LineQubit) for qubit in order):
+        notes.append(f"the circuit's qubits were sorted by name, so the modes are {listing(order)}")
+    if measurements.disagree_with(order):
+        text = (
+            "the final measurements may permute the qubits, but do not give each mode one "
+            f"numbered bit, so the modes were read as {listing(order)}"
+        )
+        notes.append(Note.warning(f"{text}. {advice}"))
+    return order, grid, notes
+
+
+def _active(circuit: cirq.AbstractCircuit, known: dict[int, set[cirq.Qid]]) -> set[cirq.Qid]:
+    """The qubits with gates, whatever the number of a subcircuit's repetitions."""
+    if id(circuit) not in known:
+        found = known[id(circuit)] = set()
+        for operation in circuit.all_operations():
+            if isinstance(inner := operation.untagged, cirq.CircuitOperation):
+                found.update(inner.qubit_map.get(q, q) for q in _active(inner.circuit, known))
+            elif not isinstance(operation.gate, _IDLE):
+                found.update(operation.qubits)
+    return known[id(circuit)]
+
+
+def _conventional(
+    declared: list[cirq.Qid], active: set[cirq.Qid], modes: int, layout: Grid | None
+) -> tuple[list[cirq.Qid], Grid | None]:
+    """`LineQubit(j)` is mode j, `GridQubit`s follow the snake, and other qubits their order."""
+    if all(isinstance(qubit, cirq.LineQubit) for qubit in declared):
+        return declared if len(declared) == modes else list(cirq.LineQubit.range(modes)), None
     on_grid = [qubit for qubit in declared if isinstance(qubit, cirq.GridQubit)]
-    if order is None and all(isinstance(qubit, cirq.LineQubit) for qubit in declared):
-        order = declared if len(declared) == modes else list(cirq.LineQubit.range(modes))
-    elif order is None and on_grid == declared:
-        if len(on_grid) > modes and len(active) == modes:
-            on_grid = [qubit for qubit in on_grid if qubit in active]
-        order, grid = _snake(on_grid, modes, layout)
-    elif order is None:
-        order = _by_name(declared, active, modes)
+    if on_grid != declared:
+        return _by_name(declared, active, modes), None
+    if len(on_grid) > modes and len(active) == modes:
+        on_grid = [qubit for qubit in on_grid if qubit in active]
+    return _snake(on_grid, modes, layout)
+
+
+def _checked(order: list[cirq.Qid], active: set[cirq.Qid], modes: int) -> list[cirq.Qid]:
     if len(order) != modes or len(set(order)) != modes:
         raise InputError(
             f"the state has {len(set(order))} qubits, but the Hamiltonian {modes} modes: list the "
@@ -42,23 +95,34 @@ def mode_qubits(
         raise InputError(
             f"the circuit acts on {min(strays)}, which holds none of the {modes} modes"
         )
-    return order, grid
+    return order
 
 
-def _stated(given: object, declared: list[cirq.Qid], modes: int) -> list[cirq.Qid] | None:
+def _stated(
+    given: object, declared: list[cirq.Qid], active: set[cirq.Qid], modes: int, layout: Grid | None
+) -> list[cirq.Qid]:
     if isinstance(given, cirq.QubitOrder):
-        try:
-            order = list(given.order_for(declared))
-        except ValueError as error:
-            raise InputError(f"the qubit order does not fit the circuit: {error}") from error
-        # A rule that only sorts says nothing of idle modes.
-        return None if order == declared and len(order) != modes else order
-    if given is None:
-        return None
+        order = _ordered(given, declared)
+        if len(order) == modes:
+            return order
+        # A rule says nothing of idle modes: the convention finds their qubits, and it orders them.
+        usual, grid = _conventional(declared, active, modes, layout)
+        if grid is None and order == declared:
+            return usual
+        if grid is not None and isinstance(corner := usual[0], cirq.GridQubit):
+            usual = [*cirq.GridQubit.rect(grid.rows, grid.columns, corner.row, corner.col)[:modes]]
+        return _ordered(given, usual)
     if not isinstance(given, Iterable):
         raise InputError(f"a qubit order must list qubits, and a {type(given).__name__} does not")
     entries = given.split(",") if isinstance(given, str) else given
     return [_as_qubit(entry, declared) for entry in entries]
+
+
+def _ordered(rule: cirq.QubitOrder, qubits: list[cirq.Qid]) -> list[cirq.Qid]:
+    try:
+        return list(rule.order_for(qubits))
+    except ValueError as error:
+        raise InputError(f"the qubit order does not fit the circuit: {error}") from error
 
 
 def _as_qubit(entry: object, declared: list[cirq.Qid]) -> cirq.Qid:

@@ -42,19 +42,17 @@ class UserCircuit(Preparation):
         layout: Grid | None,
         params: Mapping[str, float] | None,
     ) -> "UserCircuit":
-        unitary, notes = cleaned(given, params)
-        names, grid = mode_qubits(given, encoding.modes, qubit_order, layout)
-        if grid is not None:
-            # The snake is a convention, so its use is stated.
-            snake = f"the snake of a {grid} grid from {names[0]}"
-            notes += (f"the circuit's modes were read along {snake}",)
+        unitary, measurements = cleaned(given, params)
+        names, grid, notes = mode_qubits(given, measurements, encoding.modes, qubit_order, layout)
         lines = dict(zip(names, cirq.LineQubit.range(len(names))))
+        if flips := [cirq.X(qubit) for qubit in measurements.inverted() if qubit in lines]:
+            unitary.append(cirq.Moment(flips))
         moments = ([part for op in moment for part in _moved(op, lines)] for moment in unitary)
         circuit = cirq.Circuit(cirq.Moment(operations) for operations in moments)
         return cls(
             encoding=encoding,
             grid=grid,
-            remarks=notes,
+            remarks=(*measurements.notes(), *notes),
             circuit=circuit,
             names=tuple(names),
             read_along_snake=grid is not None,

@@ -200,3 +200,71 @@ def test_a_ladder_keeps_its_geometry_and_its_state(order, options, extra):
     result = experiment.estimate(seed=1)
     assert result.exact_energy == pytest.approx((operator.coefficients**2).sum())
     assert plain.within(result) and result.standard_error < result.energy / 20
+
+
+HF = cirq.Circuit(cirq.X.on_each(Q[:2]))
+# The samples then come from the compiled gates, and the exact energy from Cirq.
+COMPILED = {"device": "willow_pink", "noise": "depolarize2=1e-9", "noisy_preparation": True}
+
+
+def test_a_note_gives_the_order_of_named_qubits():
+    named = [cirq.NamedQubit(name) for name in ("up0", "dn0", "up1", "dn1")]
+    circuit = cirq.Circuit(cirq.X.on_each(named[:2]), cirq.I.on_each(named))
+    notes = jm.estimate("hubbard:1x2", circuit, shots=100).notes
+    assert any("by name, so the modes are dn0, dn1, up0, up1" in note for note in notes)
+
+
+@pytest.mark.filterwarnings("ignore::jm_cirq.AccuracyWarning")
+def test_a_rule_of_order_holds_for_idle_qubits_too():
+    grid = cirq.GridQubit.rect(2, 2)
+    circuit = cirq.Circuit(cirq.X.on_each(grid[0], grid[3]))
+    assert exact_energy(circuit, qubit_order=cirq.QubitOrder.DEFAULT) == pytest.approx(-0.45)
+    backwards = cirq.QubitOrder.sorted_by(lambda qubit: -qubit.x)
+    assert exact_energy(HF, qubit_order=backwards) == pytest.approx(dimer_energy(np.eye(16)[3]))
+
+
+@pytest.mark.parametrize(("letters", "controls"), [("IXZY", 0), ("XIY", 1), ("III", 1)])
+def test_identities_in_a_phasor_do_nothing(letters, controls):
+    string = cirq.DensePauliString(letters)
+    gate = cirq.PauliStringPhasorGate(string, exponent_neg=0.2, exponent_pos=0.5)
+    one, pauli = np.eye(2 ** len(letters)), cirq.unitary(string)
+    matrix = cirq.MatrixGate((1j * (one + pauli) + np.exp(0.2j * np.pi) * (one - pauli)) / 2)
+    given, expected = (
+        ENTANGLED + (each.controlled() if controls else each).on(*Q) for each in (gate, matrix)
+    )
+    result = jm.estimate(DIMER, given, seed=1, **COMPILED)
+    energy = dimer_energy(expected.final_state_vector(dtype=complex))
+    assert result.exact_energy == pytest.approx(energy) and plain.within(result)
+
+
+def test_repetitions_may_be_symbols():
+    step = cirq.FrozenCircuit(cirq.givens(0.2)(Q[1], Q[3]))
+    n, m = sympy.symbols("n m")
+    repeated = cirq.CircuitOperation(step, repetitions=n)
+    result = jm.estimate("hubbard:1x2", HF + repeated, params={"n": 3}, shots=100)
+    assert result.exact_energy == pytest.approx(3.656755, abs=1e-6)
+    nested = HF + cirq.CircuitOperation(cirq.FrozenCircuit(repeated), param_resolver={n: m - 1})
+    swept = jm.Experiment(DIMER, nested, device="willow_pink").sweep("m=0:3:4", shots=4000, seed=1)
+    for count, point in zip(range(-1, 3), swept, strict=True):
+        vector = (HF + cirq.givens(0.2 * count)(Q[1], Q[3])).final_state_vector(qubit_order=Q)
+        assert point.exact_energy == pytest.approx(dimer_energy(vector), abs=1e-6)
+    for value, cause in ((2.5, "2.5 times, which is not a whole"), (1e9, "unrolls to more")):
+        with pytest.raises(jm.InputError, match=cause):
+            exact_energy(HF + repeated, params={"n": value})
+
+
+@pytest.mark.parametrize("vector", [np.eye(16)[12], plain.random_vector(4, 0)])
+def test_a_state_preparation_channel_may_start_a_circuit(vector):
+    channel = cirq.StatePreparationChannel(vector)(*Q)
+    result = jm.estimate(DIMER, cirq.Circuit(channel), seed=1, **COMPILED)
+    assert result.exact_energy == pytest.approx(dimer_energy(vector)) and plain.within(result)
+    with pytest.raises(jm.InputError, match="StatePreparationChannel may only start"):
+        exact_energy(HF + channel)
+
+
+def test_nested_subcircuits_are_refused_before_they_are_unrolled():
+    circuit = cirq.FrozenCircuit(cirq.H(Q[0]))
+    for _ in range(31):
+        circuit = cirq.FrozenCircuit.from_moments(*[cirq.CircuitOperation(circuit)] * 2)
+    with pytest.raises(jm.InputError, match="more than 2,000,000 gates"):
+        jm.Experiment(DIMER, circuit)
