@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 GATES = ("cz", "sqrt-iswap", "syc")
 # A smaller second Schmidt coefficient is rounding.
 ENTANGLING = 1e-6
+ROUNDING = 1e-12
 # The gates between the CZs of a run on one pair.
 Middles = tuple[tuple[Local, Local], ...]
 # The pairs of one-qubit matrices before, between and after two-qubit gates.
@@ -72,13 +73,64 @@ def native_layers(gate: str, middles: Middles, fewest: bool, least: int = 0) -> 
     count = None if fewest and as_product(matrix) is None else 2
     a, b = cirq.LineQubit.range(2)
     operations = cirq.two_qubit_matrix_to_sqrt_iswap_operations(
-        a, b, matrix, required_sqrt_iswap_count=count, atol=1e-12
+        a, b, matrix, required_sqrt_iswap_count=count, atol=ROUNDING
     )
     if len(_as_layers(operations)) <= least:
         operations = cirq.two_qubit_matrix_to_sqrt_iswap_operations(
-            a, b, matrix, required_sqrt_iswap_count=least, atol=1e-12
+            a, b, matrix, required_sqrt_iswap_count=least, atol=ROUNDING
         )
-    return _as_layers(operations)
+    layers = _as_layers(operations)
+    return _two_sqrt_iswaps(matrix) if len(layers) == 3 and _is_off(layers, matrix) else layers
+
+
+def _is_off(layers: Layers, matrix: np.ndarray) -> bool:
+    made = np.kron(*layers[0])
+    for pair in layers[1:]:
+        made = np.kron(*pair) @ gate_matrix("sqrt-iswap") @ made
+    ratio = made @ matrix.conj().T
+    return bool(np.abs(ratio - ratio[0, 0] * np.eye(4)).max() > ROUNDING)
+
+
+def _two_sqrt_iswaps(matrix: np.ndarray) -> Layers:
+    """Huang et al., arXiv:2105.06074, with the angles found from their sines.
+
+    Cirq finds them from cosines, which at an angle of zero, as for any two CZs, loses half the
+    digits. Whether it does depends on the last bit, and so on the version of NumPy.
+    """
+    import cirq
+
+    wanted = cirq.kak_decomposition(matrix, atol=ROUNDING / 10, rtol=0, check_preconditions=False)
+    x, y, z = angles = np.array(wanted.interaction_coefficients)
+    root = np.sqrt(max(0.0, np.sin([x + y - z, x - y + z, x + y + z, x - y - z]).prod()))
+    larger = np.sqrt(np.sin(x + y) * np.sin(x - y) + np.sin(z) ** 2 + root)
+    smaller = min(larger, 2 * np.sin(x) * np.cos(y) * abs(np.sin(z)) / larger) if larger else 0.0
+    alpha, beta = 2 * np.arcsin(np.minimum([smaller, larger], 1))
+    gamma = np.arctan2(
+        np.sqrt(max(0.0, np.cos(2 * angles).prod())),
+        np.copysign(2 * np.cos(x) * np.sin(y) * np.cos(z), z),
+    )
+    turn, native = cirq.unitary(cirq.rz(-gamma)), gate_matrix("sqrt-iswap")
+    middle = [turn @ cirq.unitary(cirq.rx(-alpha)) @ turn, cirq.unitary(cirq.rx(-beta))]
+    known = cirq.kak_decomposition(
+        native @ np.kron(*middle) @ native, atol=ROUNDING / 10, rtol=0, check_preconditions=False
+    )
+    return _turned([[PAULIS[0]] * 2, middle, [PAULIS[0]] * 2], known, wanted)
+
+
+def _turned(
+    layers: Layers, known: "cirq.KakDecomposition", wanted: "cirq.KakDecomposition"
+) -> Layers:
+    """The layers of one gate, with outer gates that make it another of the same interaction."""
+    for side in range(2):
+        layers[0][side] = layers[0][side] @ (
+            known.single_qubit_operations_before[side].conj().T
+            @ wanted.single_qubit_operations_before[side]
+        )
+        layers[-1][side] = (
+            wanted.single_qubit_operations_after[side]
+            @ known.single_qubit_operations_after[side].conj().T
+        ) @ layers[-1][side]
+    return layers
 
 
 def _sycamore_layers(matrix: np.ndarray, middles: Middles, least: int) -> Layers:
@@ -100,16 +152,7 @@ def _sycamore_layers(matrix: np.ndarray, middles: Middles, least: int) -> Layers
         known = cirq.kak_decomposition(cirq.unitary(form))
         if np.allclose(known.interaction_coefficients, wanted.interaction_coefficients, 0, 1e-10):
             layers = _as_layers(cirq_google.known_2q_op_to_sycamore_operations(form) or form)
-            for side in range(2):
-                layers[0][side] = layers[0][side] @ (
-                    known.single_qubit_operations_before[side].conj().T
-                    @ wanted.single_qubit_operations_before[side]
-                )
-                layers[-1][side] = (
-                    wanted.single_qubit_operations_after[side]
-                    @ known.single_qubit_operations_after[side].conj().T
-                ) @ layers[-1][side]
-            options.append(layers)
+            options.append(_turned(layers, known, wanted))
     return min(
         (layers for layers in options if len(layers) > 1),
         key=lambda layers: (len(layers) <= least, len(layers)),

@@ -124,3 +124,18 @@ def test_a_preparation_keeps_its_unitary_in_no_more_gates_than_cirq_needs(operat
         logical, gateset=target.get(gate, cirq_google.SycamoreTargetGateset)()
     )
     assert native.two_qubit_gates <= sum(len(op.qubits) == 2 for op in peer.all_operations())
+
+
+def test_sqrt_iswaps_keep_every_digit():
+    qubits, rng = cirq.LineQubit.range(2), np.random.default_rng(0)
+    angles = [0, np.pi / 4, np.pi / 2, *rng.uniform(-3, 3, 7)]
+    runs = [[gate_on("givens", 0, 1, angles=(a, b))] for a in angles for b in angles if a or b]
+    runs += [swap_like(*rng.uniform(-3, 3, 3)) for _ in range(30)]
+    for operations in [[gate_on("cz", 0, 1)], *runs]:
+        native = compile_native(operations, 2, "sqrt-iswap", measured=False)
+        made = np.eye(4)
+        for gate in (gate for layer in native.layers for gate in layer):
+            operation = cirq.MatrixGate(gate.matrix).on(*(qubits[q] for q in gate.qubits))
+            made = cirq.Circuit(operation).unitary(qubits, qubits) @ made
+        logical = cirq.Circuit(logical_moments(operations, qubits)).unitary(qubits, qubits)
+        cirq.testing.assert_allclose_up_to_global_phase(made, logical, atol=1e-11, rtol=0)
