@@ -14,7 +14,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.devices.names import Element, as_element, element_name
 from jm_cirq.devices.pulses import physical_part, when_pulsed
 
-# One rate, or one for each qubit or coupler. The key "default" covers those not listed.
+# One rate, or one for each qubit or coupler. Those not listed have the "default", or none.
 Rate = float | Mapping[Any, float]
 ON_COUPLERS = ("depolarize2", "overrotation", "crosstalk")
 SIGNED = ("overrotation", "detuning", "crosstalk")
@@ -27,8 +27,9 @@ CHANNELS = ("channel1", "channel2")
 class Noise(cirq.NoiseModel):
     """Noise on a native circuit. It is a `cirq.NoiseModel`, so `circuit.with_noise` takes it.
 
-    Each rate is a number, or a mapping from qubits (or couplers) to numbers. Identities and
-    virtual Z gates add no noise, and a moment of only those does not count.
+    Each rate is a number, or a mapping from qubits (or couplers) to numbers, where those not
+    listed have the rate of the key "default", or none. Identities and virtual Z gates add no noise,
+    and a moment of only those does not count.
 
     Attributes:
         depolarize1: `cirq.depolarize` after each one-qubit pulse, the mask's included.
@@ -85,6 +86,12 @@ class Noise(cirq.NoiseModel):
                 raise InputError(f"the noise key {target} needs a number, not {value!r}") from None
         return cls(**rates)
 
+    @property
+    def local_only(self) -> dict[str, list[Element]]:
+        """The rates that have no default, each with the qubits or couplers that it lists."""
+        rates = {name: rate for name, rate in vars(self).items() if isinstance(rate, dict)}
+        return {name: sorted(rate) for name, rate in rates.items() if rate and () not in rate}
+
     def require_within(self, elements: set[Element]) -> None:
         """A rate for a qubit that does not exist is a mistake that would otherwise do nothing."""
         for name, rate in vars(self).items():
@@ -133,22 +140,14 @@ class Noise(cirq.NoiseModel):
                 yield _channel("crosstalk", angle).on(*pair)
 
     def _readout(self, qubit: cirq.Qid) -> cirq.Gate | None:
-        names = (
-            name if getattr(self, name) is not None else "readout"
-            for name in ("readout01", "readout10")
-        )
-        up, down = (self._rate(name, (qubit,)) for name in names)
+        both = self._rate("readout", (qubit,))
+        up, down = (self._rate(name, (qubit,), both) for name in ("readout01", "readout10"))
         return _channel("readout", up, down) if up or down else None
 
-    def _rate(self, name: str, qubits: Sequence[cirq.Qid]) -> float:
-        rates = getattr(self, name)
-        element = as_element(tuple(qubits)) if set(rates) != {()} else ()
-        if element not in rates and () not in rates:
-            raise InputError(
-                f"the noise model has no {name} rate for {element_name(element)}: list "
-                "it, or give a default"
-            )
-        return rates.get(element, rates.get(()))
+    def _rate(self, name: str, qubits: Sequence[cirq.Qid], otherwise: float = 0.0) -> float:
+        rates = getattr(self, name) or {}
+        element = as_element(tuple(qubits)) if set(rates) - {()} else ()
+        return rates.get(element, rates.get((), otherwise))
 
 
 @lru_cache(maxsize=16)

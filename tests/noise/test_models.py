@@ -27,7 +27,6 @@ def test_scaling_noise_by_two_applies_it_twice():
         ({"noise": "device", "device": "sycamore"}, "published calibration"),
         ({"noise": "device", "device": "weber", "gate": "cz"}, "no data for CZPowGate"),
         ({"noise": google_model("willow_pink")}, "no data for PhasedXZGate"),
-        ({"noise": "depolarize2@0_0-0_1=0.1"}, "no depolarize2 rate for"),
         ({"noise": "readout=0.1,readout@9_9=0.2"}, "9_9, which does not exist"),
         ({"noise": "readout=0.1", "noisy_preparation": True}, "no gates are known"),
         ({"noise": "readout=0.1", "scheme": "shadows"}, "no exact dampings"),
