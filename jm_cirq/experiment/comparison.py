@@ -149,4 +149,4 @@ def _errors(
     }
     # Notes of one kind differ only in their figures.
     warned = {note.kind or note: note for result in results[::-1] for note in result.warnings}
-    return row, tuple(warned.values())
+    return row, (*warned.values(), *option.noise_options.warnings(option.setup, option.noise))

@@ -30,6 +30,7 @@ class FrameErrors:
     def __init__(self, setup: Setup, noise: NoisyCompiler) -> None:
         scheme, self.setup, self.noise = setup.scheme, setup, noise
         self.variants = list(map(Variant.data, range(scheme.first_frame, len(scheme.settings))))
+        noise.require_alike(self.variants, "the mask and the readout", "setting", "readout")
         self.fragments = [frame.fragment for frame in scheme.frames]
         self.terms = monomials.stacked(*(fragment.terms for fragment in self.fragments))
         self.coefficients = np.concatenate([fragment.coefficients for fragment in self.fragments])

@@ -11,6 +11,7 @@ from jm_cirq.common.errors import InputError, require_choice
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import require_within
 from jm_cirq.common.notes import Note
+from jm_cirq.devices.names import element_name
 from jm_cirq.devices.synthesis import GATES
 from jm_cirq.estimation.facts import Origin
 from jm_cirq.plans.plan import Plan
@@ -98,7 +99,16 @@ class NoiseOptions:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return () if self.model is None or self.noisy_preparation else (IDEAL_PREPARATION,)
+        if self.model is None:
+            return ()
+        local = getattr(getattr(self.model, "extra", self.model), "local_only", {})
+        notes = tuple(
+            Note(
+                f"{name} has no default, so it acts on {', '.join(map(element_name, places))} alone"
+            )
+            for name, places in local.items()
+        )
+        return notes if self.noisy_preparation else (*notes, IDEAL_PREPARATION)
 
     def origin(self, seed: int) -> Origin:
         return Origin(
@@ -116,7 +126,15 @@ class NoiseOptions:
             places = setup.compiler.positions
             present: Any = {tuple(sorted({tuple(a), tuple(b)})) for a in places for b in places}
             rates.require_within(setup.device.elements if setup.device else present)
-        return NoisyCompiler(setup.compiler, self.model, self.scale)
+        return NoisyCompiler(setup.compiler, self.model, self.scale, self.noisy_preparation)
+
+    def warnings(self, setup: Setup, noise: "NoisyCompiler | None") -> list[Note]:
+        """Where the model misses the circuits of this setup."""
+        if noise is None:
+            return []
+        from jm_cirq.noise.misses import miss_warnings
+
+        return miss_warnings(noise, setup.preparation, setup.device is not None)
 
     def simulator(self, plan: Plan, noise: "NoisyCompiler | None") -> Simulator:
         """`noise` is this noise on the plan's setup, with what earlier runs worked out of it."""

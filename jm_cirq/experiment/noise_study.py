@@ -52,7 +52,9 @@ def error_report(resolved: Resolution, engine: str, breakdown: bool) -> ErrorRep
     require_fixed_settings(resolved.setup.scheme.is_shadows)
     assert resolved.noise is not None
     noisy = resolved.noise_options.noisy_preparation
-    return _Study(resolved.within_reach, resolved.noise, noisy, engine).report(breakdown)
+    study = _Study(resolved.within_reach, resolved.noise, noisy, engine)
+    study.notes += resolved.noise_options.warnings(resolved.setup, resolved.noise)
+    return study.report(breakdown)
 
 
 class _Study:
@@ -60,6 +62,9 @@ class _Study:
 
     def __init__(self, setup: Setup, noise: NoisyCompiler, noisy: bool, engine: str) -> None:
         self.setup, self.noise, self.estimator = setup, noise, setup.estimator
+        if noisy:
+            every = map(Variant.data, range(len(setup.scheme.settings)))
+            noise.require_alike(every, "the preparation", "preparation")
         self.settings = [k for k, shares in enumerate(self.estimator.shares) if shares.any()]
         self.frames = FrameErrors(setup, noise) if setup.scheme.frames else None
         self.programs = [noise.program(Variant.data(k)) for k in self.settings]

@@ -62,6 +62,7 @@ def started(
     with compiled_meanwhile(options.sampler == "fast" and resolved.has_vector):
         setup = resolved.with_gates if on_processor else resolved.setup
         plan = planned(setup, mitigation, origin, family, points, simulated=options.is_simulated)
+    plan = plan.with_record(plan.record.noting(*noise.warnings(plan.setup, resolved.noise)))
     return Run(plan, noise.simulator(plan, resolved.noise), options)
 
 

@@ -35,7 +35,9 @@ class CalibratedNoise(cirq.NoiseModel):
 
     def around(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> Surroundings:
         """Finds each gate's channels by lookup, where the original scans them all."""
-        keys = [(key, operation) for operation in moment for key in self._keys(operation)]
+        keys = [
+            (key, operation) for operation in moment for key in _keys(self.properties, operation)
+        ]
         before: list[cirq.Operation] = []
         after: list[cirq.Operation] = []
         # Cirq applies the parts in turn, so the later ones end up nearer to the gate.
@@ -49,20 +51,6 @@ class CalibratedNoise(cirq.NoiseModel):
         more = self.extra.around(moment, system_qubits) if self.extra else ([], [])
         return more[0] + before, after + more[1]
 
-    def _keys(self, operation: cirq.Operation) -> Iterator[OpIdentifier]:
-        if isinstance(operation.gate, cirq.WaitGate):
-            return
-        measured = cirq.is_measurement(operation)
-        for qubits in [(q,) for q in operation.qubits] if measured else [operation.qubits]:
-            key = OpIdentifier(type(operation.gate), *qubits)  # type: ignore[arg-type]
-            if key not in self.properties.gate_pauli_errors:
-                raise InputError(
-                    f"the calibration has no data for {type(operation.gate).__name__} on "
-                    f"{', '.join(map(str, qubits))}, which would leave it noiseless: use the "
-                    "device's calibrated gate and qubits"
-                )
-            yield key
-
     def _waiting(
         self, model: cirq.NoiseModel, moment: cirq.Moment, qubits: tuple[cirq.Qid, ...]
     ) -> list[cirq.Operation]:
@@ -75,6 +63,32 @@ class CalibratedNoise(cirq.NoiseModel):
         return self._thermal[key]
 
 
+def _keys(
+    properties: cirq_google.GoogleNoiseProperties, operation: cirq.Operation
+) -> Iterator[OpIdentifier]:
+    if isinstance(operation.gate, cirq.WaitGate):
+        return
+    measured = cirq.is_measurement(operation)
+    for qubits in [(q,) for q in operation.qubits] if measured else [operation.qubits]:
+        key = OpIdentifier(type(operation.gate), *qubits)  # type: ignore[arg-type]
+        if key not in properties.gate_pauli_errors:
+            raise InputError(
+                f"the calibration has no data for {type(operation.gate).__name__} on "
+                f"{', '.join(map(str, qubits))}, which would leave it noiseless: use the "
+                "device's calibrated gate and qubits"
+            )
+        yield key
+
+
+def require_calibrated(model: cirq.NoiseModel, circuit: cirq.Circuit) -> None:
+    """cirq-google's model passes over a gate that its calibration lacks."""
+    properties = getattr(model, "_noise_properties", None)
+    if isinstance(properties, cirq_google.GoogleNoiseProperties):
+        for moment in circuit:
+            for operation in physical_part(moment):
+                list(_keys(properties, operation))
+
+
 def load_noise(given: Any, device: Device | None) -> cirq.NoiseModel:
     """From "device", "key=value,…" or both, a mapping of `Noise` fields, or Cirq's noise."""
     if isinstance(given, str) and given.partition(",")[0].strip() == "device":
@@ -85,8 +99,6 @@ def load_noise(given: Any, device: Device | None) -> cirq.NoiseModel:
             )
         extra = given.partition(",")[2]
         return CalibratedNoise(device.calibration, Noise.parse(extra) if extra.strip() else None)
-    if isinstance(given, cirq_google.NoiseModelFromGoogleNoiseProperties):
-        given = given._noise_properties
     if isinstance(given, cirq_google.GoogleNoiseProperties):
         return CalibratedNoise(given)
     if isinstance(given, str):

@@ -1,129 +1,166 @@
 """A native circuit with the channels that a noise model puts around each of its moments."""
 
-import itertools
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+import hashlib
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import cirq
-import numpy as np
 import sympy
 
 from jm_cirq.circuits.operations import FRAME, PREPARATION
-from jm_cirq.circuits.variant import Variant
-from jm_cirq.common.errors import InputError
-from jm_cirq.devices.cliffords import PAULIS
+from jm_cirq.circuits.variant import DATA, Variant
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.native import NativeCircuit, NativeGate
-from jm_cirq.devices.pulses import physical_part
 from jm_cirq.devices.to_cirq import native_moments
 from jm_cirq.devices.twirling import FRAME_PART, PREPARATION_PART
+from jm_cirq.noise.applied import noisy_pieces, noisy_steps, refusal
 from jm_cirq.noise.frame import Event, Program
 from jm_cirq.noise.fresh import within
-from jm_cirq.noise.surroundings import KnownMatrices, Sides, channels_around, is_own, noisy_trees
-from jm_cirq.noise.transfer import Channel, embedded, is_pauli, kraus_operators
+from jm_cirq.noise.parts import Parts, circuit_layers, is_framed, parts_of
+from jm_cirq.noise.surroundings import (
+    KnownMatrices,
+    Sides,
+    channel_maker,
+    channels_around,
+    grouped,
+    is_own,
+)
+from jm_cirq.noise.transfer import Channel, kraus_operators
 from jm_cirq.noise.twirled import averaged
 
 
 @dataclass(frozen=True, eq=False)
 class NoisyCompiler:
-    """`scale` raises every channel to that power: 2 applies it twice, and 0 not at all."""
+    """`scale` raises every channel to that power: 2 applies it twice, and 0 not at all.
+
+    Our models are asked moment by moment. A user's may look anywhere, so it gets whole circuits.
+    """
 
     compiler: Compiler
     model: cirq.NoiseModel
     scale: float = 1.0
-    _programs: dict[Variant, Program] = field(default_factory=dict, repr=False)
+    noisy_preparation: bool = False
+    _programs: dict[Hashable, Program] = field(default_factory=dict, repr=False)
     _matrices: KnownMatrices = field(default_factory=dict, repr=False)
     _moments: dict[Hashable, Sides] = field(default_factory=dict, repr=False)
+    # A copy for another plan may have other preparations under the same names.
+    _wholes: dict[Variant, Parts] = field(default_factory=dict, repr=False, init=False)
+    _digests: dict[tuple[Variant, str], bytes] = field(default_factory=dict, repr=False, init=False)
 
     def program(self, variant: Variant) -> Program:
-        name = variant.after_mask
-        if name not in self._programs:
-            self._programs[name] = Program.of(
-                self.events(name), self.compiler.layout.size, self.compiler.gate
+        if not (is_own(self.model) or is_framed(self.compiler, variant)) and (
+            self._parts(variant).frame
+        ):
+            raise refusal(
+                self.model,
+                "acts before the mask, which changes the state unless it is Pauli noise: use the "
+                "density sampler or a Cirq sampler",
             )
-        return self._programs[name]
+        return self._program(variant, variant.after_mask, self.events, "setting", "readout")
 
     def frame_program(self, variant: Variant) -> Program:
-        name = variant.in_frame
-        if name not in self._programs:
-            size, gate = self.compiler.layout.size, self.compiler.gate
-            self._programs[name] = Program.of(self.frame_events(name), size, gate)
-        return self._programs[name]
+        return self._program(variant, variant.in_frame, self.frame_events, "frame")
+
+    def digest(self, variant: Variant, *parts: str) -> tuple[bytes, ...]:
+        """Of circuits with the same gates in these `Parts`, equal for those with the same noise."""
+        if is_own(self.model):
+            return ()
+        for part in (part for part in parts if (variant, part) not in self._digests):
+            events = getattr(self._parts(variant), part)
+            listing = (
+                (repr(e.qubits).encode(), (e.matrix.round(14) + 0).tobytes()) for e in events
+            )
+            self._digests[variant, part] = hashlib.sha256(b"".join(map(b"".join, listing))).digest()
+        return tuple(self._digests[variant, part] for part in parts)
+
+    def require_alike(self, variants: Iterable[Variant], what: str, *parts: str) -> None:
+        """For an engine that works out once what these circuits share."""
+        if len({self.digest(variant, *parts) for variant in variants}) > 1:
+            raise refusal(
+                self.model,
+                f"gives {what} other noise in each circuit, which the exact engines cannot follow: "
+                "estimate with noise to sample its bias",
+            )
 
     def frame_events(self, variant: Variant) -> list[Event]:
         """A frame belongs to the measurement, so it is noisy even where the preparation is not."""
+        if not is_own(self.model):
+            return averaged(self._parts(variant).frame, self.compiler.gate)
         native = self.compiler.frame(variant)
         return averaged(self._with_channels(native, FRAME_PART, FRAME), native.gate)
 
     def events(self, variant: Variant) -> list[Event]:
         """The gates and channels after the mask, in time order."""
-        circuit = self.compiler.measuring_circuit(variant, native=True)
-        around = self._around(circuit)
-        before_mask, after_mask = next(around)
-        if not all(is_pauli(channel.matrix) for channel in before_mask):
-            raise InputError(
-                "the noise model acts before the mask, which changes the state unless it is "
-                "Pauli noise: put that noise in the preparation, or use a Cirq sampler"
-            )
-        around = itertools.chain([(before_mask, after_mask)], around)
+        if not is_own(self.model):
+            parts = self._parts(variant)
+            return averaged(parts.setting, self.compiler.gate) + parts.readout
+        around = self._around(self.compiler.measuring_circuit(variant, native=True))
         layers = circuit_layers(self.compiler, variant)
         events = _interleaved(layers, _all_grouped(layers, around, "idle"))
-        return averaged(events, self.compiler.gate) + _grouped(next(around)[0], [], "readout")
+        return averaged(events, self.compiler.gate) + grouped(next(around)[0], [], "readout")
 
     def preparation_events(self, variant: Variant) -> list[Event]:
         """The gates and channels before the mask, on the qubits that the preparation has."""
+        if not is_own(self.model):
+            return averaged(self._parts(variant).preparation, self.compiler.gate)
         native = self.compiler.preparation(variant)
         events = self._with_channels(native, PREPARATION_PART, PREPARATION)
         return averaged(within(events, native.size), native.gate)
 
     def with_noise(self, circuit: cirq.Circuit) -> cirq.Circuit:
-        """For Cirq and qsim: the full model, untwirled."""
-        qubits, pieces = self.compiler.qubits, list[Any]()
+        """For Cirq and qsim: the full model, untwirled, on all of a circuit that is noisy."""
         if self.scale == 1:
-            physical = [physical_part(moment) for moment in circuit]
-            trees = noisy_trees(self.model, physical, sorted(qubits))
-            for moment, real, tree in zip(circuit, physical, trees):
-                virtual = moment.without_operations_touching(real.qubits)
-                pieces += [virtual, tree] if virtual.operations else [tree]
-            return cirq.Circuit(pieces)
+            moments = [moment for piece in noisy_pieces(self.model, circuit) for moment in piece]
+            return cirq.Circuit.from_moments(*moments, circuit[-1])
+        channel = self._channel_maker()
 
-        def operation(channel: Channel) -> cirq.Operation:
-            gate: cirq.Gate = cirq.KrausChannel(kraus_operators(channel.matrix))
-            gate = gate.with_probability(sympy.Symbol(channel.switch)) if channel.switch else gate
-            return gate.on(*(qubits[q] for q in channel.qubits))
+        def scaled(operation: cirq.Operation) -> cirq.Operation:
+            _, matrix, _, switch = channel(operation)
+            gate: cirq.Gate = cirq.KrausChannel(kraus_operators(matrix))
+            gate = gate.with_probability(sympy.Symbol(switch)) if switch else gate
+            return gate.on(*operation.qubits)
 
-        for moment, sides in zip(circuit, self._around(circuit)):
-            before, after = (cirq.Circuit(map(operation, side)) for side in sides)
-            pieces += [*before, moment, *after]
-        return cirq.Circuit(pieces)
+        steps = noisy_steps(self.model, circuit)
+        return cirq.Circuit((scaled(op) if noise else op for _, op, noise in steps), circuit[-1])
+
+    def _program(
+        self, variant: Variant, name: Variant, events: Callable[[Variant], list[Event]], *parts: str
+    ) -> Program:
+        key = name, self.digest(variant, *parts)
+        if key not in self._programs:
+            size, gate = self.compiler.layout.size, self.compiler.gate
+            self._programs[key] = Program.of(events(variant), size, gate)
+        return self._programs[key]
+
+    def _parts(self, variant: Variant) -> Parts:
+        name = replace(variant, kind=DATA, point=variant.point * self.noisy_preparation)
+        if name not in self._wholes:
+            self._wholes[name] = parts_of(
+                self.model, self.compiler, variant, self.noisy_preparation, self._channel_maker()
+            )
+        return self._wholes[name]
+
+    def _channel_maker(self) -> Callable[[cirq.Operation], Channel]:
+        known = self._matrices if is_own(self.model) else {}
+        return channel_maker(self.model, self.compiler.qubits, self.scale, known)
 
     def _around(self, circuit: cirq.Circuit) -> Iterator[Sides]:
-        known = self._matrices if is_own(self.model) else {}
-        return channels_around(self.model, circuit, self.compiler.qubits, self.scale, known)
+        assert is_own(self.model)
+        return channels_around(self.model, circuit, self.compiler.qubits, self._channel_maker())
 
     def _with_channels(self, native: NativeCircuit, part: str, idle: str) -> list[Event]:
         """Folds, twins and the points of a sweep differ in no more than their angles."""
 
-        def sides(circuit: NativeCircuit) -> Iterator[Sides]:
-            moments = native_moments(circuit, self.compiler.qubits, part)
-            around = self._around(cirq.Circuit.from_moments(*moments))
-            return _all_grouped(circuit.layers, around, idle)
-
         def remembered(gates: list[NativeGate]) -> Sides:
             key = (idle, *((g.qubits, g.source, g.pulses, g.tags, g.written) for g in gates))
             if key not in self._moments:
-                self._moments[key] = next(sides(replace(native, layers=(tuple(gates),))))
+                alone = replace(native, layers=(tuple(gates),))
+                moments = native_moments(alone, self.compiler.qubits, part)
+                around = self._around(cirq.Circuit.from_moments(*moments))
+                self._moments[key] = next(_all_grouped(alone.layers, around, idle))
             return self._moments[key]
 
-        found = map(remembered, native.moments()) if is_own(self.model) else sides(native)
-        return _interleaved(native.layers, found)
-
-
-def circuit_layers(compiler: Compiler, variant: Variant) -> list[Sequence[NativeGate]]:
-    """The native layers, after one of identities that stands for the mask."""
-    mask = [NativeGate((q,), PAULIS[0], "mask", ()) for q in range(compiler.scheme.modes)]
-    return [mask, *compiler.native(variant).layers]
+        return _interleaved(native.layers, map(remembered, native.moments()))
 
 
 def _interleaved(layers: Iterable[Sequence[NativeGate]], around: Iterator[Sides]) -> list[Event]:
@@ -141,24 +178,4 @@ def _all_grouped(
     for layer in layers:
         if running := [gate for gate in layer if gate.run]:
             before, after = next(around)
-            yield _grouped(before, running, idle), _grouped(after, running, idle)
-
-
-def _grouped(channels: list[Channel], gates: Sequence[NativeGate], elsewhere: str) -> list[Channel]:
-    """Composes the channels that follow one another on a gate's qubits, or on one idle qubit."""
-    owners = {qubit: gate for gate in gates for qubit in gate.qubits}
-    groups: list[Channel] = []
-    latest: dict[int, int] = {}
-    for qubits, matrix, _, switch in channels:
-        gate = owners.get(qubits[0])
-        span = gate.qubits if gate and set(qubits) <= set(gate.qubits) else qubits
-        matrix, place = embedded(matrix, qubits, span), latest.get(span[0], -1)
-        follows = all(latest.get(q) == place for q in span) and groups[place].qubits == span
-        if follows and groups[place].switch == switch:
-            groups[place] = groups[place]._replace(matrix=matrix @ groups[place].matrix)
-        else:
-            latest.update(dict.fromkeys(span, len(groups)))
-            groups.append(Channel(span, matrix, gate.source if gate else elsewhere, switch))
-    return [
-        g._replace(matrix=(g.matrix + np.eye(len(g.matrix))) / 2) if g.switch else g for g in groups
-    ]
+            yield grouped(before, running, idle), grouped(after, running, idle)

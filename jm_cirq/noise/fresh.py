@@ -1,5 +1,7 @@
 """Noise on qubits that no gate has taken out of |0⟩ or |1⟩ yet, which needs no twirl."""
 
+from functools import reduce
+
 import numpy as np
 
 from jm_cirq.circuits.operations import PREPARATION
@@ -17,14 +19,23 @@ def within(events: list[Event], size: int) -> list[Event]:
         if isinstance(event, NativeGate) or max(event.qubits) < size:
             kept.append(event)
         elif min(event.qubits) < size:
-            start: np.ndarray = np.ones((1, 1))
-            end: np.ndarray = np.ones((1, 1))
-            for qubit in event.qubits:
-                start = np.kron(start, np.eye(4) if qubit < size else ZERO_STATE[:, None])
-                end = np.kron(end, np.eye(4) if qubit < size else np.eye(1, 4))
+            start, end = _spare(event, size, ZERO_STATE).T, _spare(event, size, np.eye(4)[0])
             inside = tuple(qubit for qubit in event.qubits if qubit < size)
             kept.append(Channel(inside, end @ event.matrix @ start, event.source))
     return kept
+
+
+def leaves_vacuum(event: Event, size: int) -> bool:
+    """Whether a channel can take its qubits beyond the first `size` out of |0⟩."""
+    stays = _spare(event, size, ZERO_STATE / 2) - _spare(event, size, np.eye(4)[0])
+    return bool(
+        np.abs(stays[0] @ event.matrix @ _spare(event, size, ZERO_STATE).T).max() > NEGLIGIBLE
+    )
+
+
+def _spare(event: Event, size: int, row: np.ndarray) -> np.ndarray:
+    """Contracts each of an event's qubits beyond the first `size` with this row."""
+    return reduce(np.kron, [np.eye(4) if qubit < size else row[None] for qubit in event.qubits])
 
 
 def with_exact_start(events: list[Event], size: int) -> list[Event]:

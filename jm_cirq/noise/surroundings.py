@@ -1,7 +1,7 @@
-"""Asks a Cirq noise model which channels it puts before and after each moment."""
+"""A noise model's operations as channels, and those that our models put around each moment."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeGuard
 
 import cirq
 import numpy as np
@@ -9,10 +9,12 @@ import scipy.linalg
 import sympy
 
 from jm_cirq.common.errors import InputError
+from jm_cirq.devices.native import NativeGate
 from jm_cirq.devices.pulses import physical_part
+from jm_cirq.noise.applied import USE_CIRQ, refusal
 from jm_cirq.noise.calibrated import CalibratedNoise
-from jm_cirq.noise.models import Noise, Surroundings, require_trace_preserving
-from jm_cirq.noise.transfer import Channel, kraus_operators, transfer_matrix
+from jm_cirq.noise.models import Noise, require_trace_preserving
+from jm_cirq.noise.transfer import Channel, embedded, kraus_operators, transfer_matrix
 
 MAX_CHANNEL_QUBITS = 3
 # The channels before and after a moment. One with a switch is at its full strength here.
@@ -21,18 +23,14 @@ Sides = tuple[list[Channel], list[Channel]]
 KnownMatrices = dict[int, tuple[Any, np.ndarray]]
 
 
-def is_own(model: cirq.NoiseModel) -> bool:
+def is_own(model: cirq.NoiseModel) -> TypeGuard[Noise | CalibratedNoise]:
     """Our models look at one moment at a time, and at no angle of a pulse."""
     return type(model) in (Noise, CalibratedNoise)
 
 
-def channels_around(
-    model: cirq.NoiseModel,
-    circuit: cirq.Circuit,
-    qubits: Sequence[cirq.Qid],
-    scale: float,
-    known: KnownMatrices,
-) -> Iterator[Sides]:
+def channel_maker(
+    model: cirq.NoiseModel, qubits: Sequence[cirq.Qid], scale: float, known: KnownMatrices
+) -> Callable[[cirq.Operation], Channel]:
     """Qubit j is `qubits[j]`, and each channel is raised to the power `scale`."""
     index = {qubit: k for k, qubit in enumerate(qubits)}
 
@@ -42,61 +40,54 @@ def channels_around(
             switch, gate = gate.probability.name, gate.sub_gate
             operation = gate.on(*operation.qubits)
         if len(operation.qubits) > MAX_CHANNEL_QUBITS or not index.keys() >= set(operation.qubits):
-            raise InputError(
-                f"a channel may act on up to {MAX_CHANNEL_QUBITS} of the circuit's "
-                f"qubits: {operation}"
+            raise refusal(
+                model,
+                f"adds a {type(gate).__name__} on {len(operation.qubits)} qubits, but a channel "
+                f"may act on up to {MAX_CHANNEL_QUBITS} of the circuit's qubits: {USE_CIRQ}",
             )
         if id(gate) not in known or gate is None:
-            known[id(gate)] = gate, _matrix(operation, scale)
+            known[id(gate)] = gate, _matrix(model, operation, scale)
         return Channel(tuple(index[q] for q in operation.qubits), known[id(gate)][1], "", switch)
 
-    moments, system = [physical_part(moment) for moment in circuit], sorted(qubits)
-    if is_own(model):
-        found = (model.around(moment, system) for moment in moments)  # type: ignore[attr-defined]
-    else:
-        found = (
-            _sides(moment, noisy)
-            for moment, noisy in zip(moments, noisy_trees(model, moments, system))
-        )
-    for before, after in found:
+    return channel
+
+
+def channels_around(
+    model: Noise | CalibratedNoise,
+    circuit: cirq.Circuit,
+    qubits: Sequence[cirq.Qid],
+    channel: Callable[[cirq.Operation], Channel],
+) -> Iterator[Sides]:
+    system = sorted(qubits)
+    for moment in circuit:
+        before, after = model.around(physical_part(moment), system)
         yield list(map(channel, before)), list(map(channel, after))
 
 
-def noisy_trees(
-    model: cirq.NoiseModel, moments: Sequence[cirq.Moment], qubits: Sequence[cirq.Qid]
-) -> list[Any]:
-    """One tree of operations for each moment. The model never sees those that take no time."""
-    timed = [moment for moment in moments if moment.operations]
-    trees = list(model.noisy_moments(cirq.Circuit.from_moments(*timed), qubits))
-    if len(trees) != len(timed):
-        # Some of Cirq's own models regroup a whole circuit.
-        trees = [model.noisy_moments([moment], qubits) for moment in timed]
-    trees.reverse()
-    return [trees.pop() if moment.operations else [] for moment in moments]
+def grouped(channels: list[Channel], gates: Sequence[NativeGate], elsewhere: str) -> list[Channel]:
+    """Composes the channels that follow one another on a gate's qubits, or on one idle qubit."""
+    owners = {qubit: gate for gate in gates for qubit in gate.qubits}
+    groups: list[Channel] = []
+    latest: dict[int, int] = {}
+    for qubits, matrix, _, switch in channels:
+        gate = owners.get(qubits[0])
+        span = gate.qubits if gate and set(qubits) <= set(gate.qubits) else qubits
+        matrix, place = embedded(matrix, qubits, span), latest.get(span[0], -1)
+        follows = all(latest.get(q) == place for q in span) and groups[place].qubits == span
+        if follows and groups[place].switch == switch:
+            groups[place] = groups[place]._replace(matrix=matrix @ groups[place].matrix)
+        else:
+            latest.update(dict.fromkeys(span, len(groups)))
+            groups.append(Channel(span, matrix, gate.source if gate else elsewhere, switch))
+    return [
+        g._replace(matrix=(g.matrix + np.eye(len(g.matrix))) / 2) if g.switch else g for g in groups
+    ]
 
 
-def _sides(moment: cirq.Moment, noisy: Any) -> Surroundings:
-    waiting = {qubit: op.untagged for op in moment for qubit in op.qubits}
-    done: set[cirq.Qid] = set()
-    sides: Surroundings = ([], [])
-    for operation in (op.untagged for op in cirq.flatten_to_ops(noisy) if op.qubits):
-        if operation == waiting.get(operation.qubits[0]) and operation.qubits[0] not in done:
-            done.update(operation.qubits)
-            continue
-        busy = [qubit in done for qubit in operation.qubits if qubit in waiting]
-        sides[any(busy) if busy else bool(done)].append(operation)
-    if len(done) != len(waiting):
-        raise InputError(
-            "the noise model replaces gates, where it should add channels around them: "
-            "use it through a Cirq sampler"
-        )
-    return sides
-
-
-def _matrix(operation: cirq.Operation, scale: float) -> np.ndarray:
+def _matrix(model: cirq.NoiseModel, operation: cirq.Operation, scale: float) -> np.ndarray:
     kraus = None if cirq.is_parameterized(operation) else cirq.kraus(operation, None)
     if kraus is None:
-        raise InputError(f"the noise model adds {operation}, which is not a fixed channel")
+        raise refusal(model, f"adds {operation}, which is not a fixed channel: {USE_CIRQ}")
     require_trace_preserving(f"the channel {type(operation.gate).__name__}", kraus)
     matrix = transfer_matrix(kraus)
     if scale == 1:

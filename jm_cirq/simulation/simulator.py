@@ -1,13 +1,14 @@
 """The one place that sees the true state and the true noise, and turns them into shots."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jm_cirq.circuits.variant import STATE, VACUUM, Variant
 from jm_cirq.devices.compiler import Compiler
+from jm_cirq.devices.native import NativeGate
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.states import GaussianState, State
 from jm_cirq.preparations.forms import GaussianForm, VectorForm
@@ -32,7 +33,7 @@ class Simulator:
     compiler: Compiler
     noise: "NoisyCompiler | None" = None
     noisy_preparation: bool = False
-    _starts: dict[Variant, "State | NoisyPreparation"] = field(default_factory=dict, init=False)
+    _starts: dict[Hashable, "State | NoisyPreparation"] = field(default_factory=dict, init=False)
 
     def run_fast(self, record: Record, finished: Finished) -> Record:
         return simulate(record, self._start, self.noise, finished)
@@ -53,15 +54,18 @@ class Simulator:
         if self.noise is None:
             return preparation + rest
         if self.noisy_preparation:
-            preparation = self.noise.with_noise(preparation)
+            return self.noise.with_noise(preparation + rest)
         return preparation + self.noise.with_noise(rest)
 
     def _start(self, variant: Variant) -> "State | NoisyPreparation":
-        variant = variant.before_mask
-        if variant not in self._starts:
-            find = self._noisy if self._is_noisy(variant) else self._ideal
-            self._starts[variant] = find(variant)
-        return self._starts[variant]
+        noisy = self.noise and self._is_noisy(variant)
+        key = (
+            variant.before_mask,
+            self.noise and noisy and self.noise.digest(variant, "preparation"),
+        )
+        if key not in self._starts:
+            self._starts[key] = self._noisy(variant) if noisy else self._ideal(variant)
+        return self._starts[key]
 
     def _is_noisy(self, variant: Variant) -> bool:
         return self.noisy_preparation and variant.preparation != VACUUM
@@ -83,6 +87,9 @@ class Simulator:
         assert self.noise is not None
         circuit = self.compiler.preparation(variant)
         events = self.noise.preparation_events(variant)
+        # A model may reorder gates on different qubits, and faults count rotations in its order.
+        gates = tuple(event for event in events if isinstance(event, NativeGate))
+        circuit = replace(circuit, layers=(gates,))
         events = with_exact_returns(events, circuit.size, variant.preparation_fold)
         events = with_exact_start(events, circuit.size)
         program = Program.of(events, circuit.size, circuit.gate)
@@ -93,10 +100,10 @@ class Simulator:
         from jm_cirq.noise import density
 
         vector = self.prepared_coefficients(variant)
-        if self.noise is None or not self.compiler.frame_operations(variant):
+        if self.noise is None or not (events := self.noise.frame_events(variant)):
             return vector
         vector = density.padded(vector, self.compiler.layout.size)
-        return density.evolve(vector, density.fused(self.noise.frame_events(variant)))
+        return density.evolve(vector, density.fused(events))
 
     def prepared_coefficients(self, variant: Variant) -> np.ndarray:
         from jm_cirq.noise import density

@@ -24,11 +24,10 @@ def test_remembered_moments_have_the_noise_of_fresh_ones(mitigation):
         plan_of(small_experiment(), mitigation),
         jm.Noise.parse(f"{HARD},depolarize1=0.01"),
     )
-    own, fresh = (NoisyCompiler(plan.compiler, each) for each in (model, Foreign(model)))
+    own, fresh = (NoisyCompiler(plan.compiler, each, 1, True) for each in (model, Foreign(model)))
     for variant in dict.fromkeys(variant.before_mask for variant in plan.fractions):
-        events = zip(
-            own.preparation_events(variant), fresh.preparation_events(variant), strict=True
-        )
+        both = (each.preparation_events(variant) for each in (own, fresh))
+        events = zip(*([e for e in each if getattr(e, "run", True)] for each in both), strict=True)
         assert all(a.qubits == b.qubits and np.allclose(a.matrix, b.matrix) for a, b in events)
     assert own._moments and not fresh._moments
 

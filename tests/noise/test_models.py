@@ -1,7 +1,8 @@
+import cirq
 import numpy as np
 import plain
 import pytest
-from cases import google_model
+from cases import google_model, kinds
 
 import jm_cirq as jm
 
@@ -13,6 +14,32 @@ def test_scaling_noise_by_two_applies_it_twice():
     np.testing.assert_allclose(
         doubled.dampings, jm.Experiment(DIMER, noise="damping=0.19").errors().dampings
     )
+
+
+@pytest.mark.parametrize(
+    "key, place",
+    [(key, "1_0-1_1") for key in ("depolarize2", "overrotation", "crosstalk")]
+    + [(key, "1_0") for key in ("depolarize1", "damping", "dephasing", "detuning")]
+    + [(key, "1_0") for key in ("readout", "readout01", "readout10")],
+)
+def test_a_local_rate_without_a_default_acts_there_alone(key, place):
+    report = jm.Experiment(DIMER, noise=f"{key}@{place}=0.02").errors()
+    spelled = jm.Experiment(DIMER, noise=f"{key}=0,{key}@{place}=0.02").errors()
+    assert report.dampings.min() < 1 and np.array_equal(report.dampings, spelled.dampings)
+    (note,) = set(report.notes) - set(spelled.notes)
+    assert key in note and f"{place} alone" in note and not report.warnings
+
+
+def test_a_local_rate_for_one_outcome_leaves_the_other_qubits_their_readout():
+    circuit = cirq.Circuit(cirq.measure(*cirq.GridQubit.rect(1, 2)))
+    noisy = circuit.with_noise(jm.Noise(readout=0.1, readout01={"0_0": 0.3}))
+    assert noisy[0].operation_at(cirq.GridQubit(0, 1)).gate == cirq.bit_flip(0.1)
+
+
+def test_a_rate_on_a_coupler_without_gates_is_warned_of():
+    with pytest.warns(jm.AccuracyWarning, match="adds no channel"):
+        report = jm.Experiment(DIMER, noise="depolarize2@0_0-1_1=0.1").errors()
+    assert kinds(report) == ["noise-misses"]
 
 
 @pytest.mark.parametrize(
