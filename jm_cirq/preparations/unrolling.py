@@ -13,14 +13,17 @@ from jm_cirq.inputs.states import MAX_OPERATIONS, TOO_MANY_OPERATIONS
 from jm_cirq.preparations.amplitudes import vector_circuit
 
 GATE_ERRORS = (TypeError, ValueError, ArithmeticError, AttributeError)
+_TOO_DEEP = "the circuit's subcircuits or gate definitions are nested too deeply: flatten them"
 
 
 def symbols_of(circuit: cirq.AbstractCircuit) -> tuple[set[str], set[str]]:
     """All the symbols, and those that count repetitions. Too large a circuit is refused first."""
-    size = _size(circuit, {})
-    counters = size.free_symbols
-    _require_size(size.subs(dict.fromkeys(counters, 1)))
-    return set(cirq.parameter_names(circuit)), set(map(str, counters))
+    try:
+        size = _size(circuit, {})
+        _require_size(size.subs(dict.fromkeys(size.free_symbols, 1)))
+        return set(cirq.parameter_names(circuit)), set(map(str, size.free_symbols))
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
 
 
 def unrolled(circuit: cirq.AbstractCircuit, params: Mapping[str, float]) -> list[cirq.Moment]:
@@ -38,6 +41,8 @@ def unrolled(circuit: cirq.AbstractCircuit, params: Mapping[str, float]) -> list
             ]
     except InputError:
         raise
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
     except GATE_ERRORS as error:
         raise InputError(f"an angle of the circuit is not a finite real number: {error}") from error
 

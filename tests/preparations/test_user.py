@@ -268,3 +268,11 @@ def test_nested_subcircuits_are_refused_before_they_are_unrolled():
         circuit = cirq.FrozenCircuit.from_moments(*[cirq.CircuitOperation(circuit)] * 2)
     with pytest.raises(jm.InputError, match="more than 2,000,000 gates"):
         jm.Experiment(DIMER, circuit)
+
+
+def test_too_deep_a_nest_is_refused_by_name():
+    circuit = cirq.FrozenCircuit(cirq.H(Q[0]))
+    for _ in range(1000):
+        circuit = cirq.FrozenCircuit(cirq.CircuitOperation(circuit))
+    with pytest.raises(jm.InputError, match="nested too deeply"):
+        jm.Experiment(DIMER, circuit)
