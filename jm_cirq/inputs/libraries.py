@@ -10,6 +10,7 @@ from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.pairs import from_pairs, is_paired
 from jm_cirq.inputs.paulis.labels import RIGHT, from_labels
 from jm_cirq.inputs.paulis.sums import PauliSum
+from jm_cirq.inputs.pyscf_objects import SAME_ENERGY, determinant_energy
 
 
 def library_of(value: Any) -> str | None:
@@ -76,11 +77,24 @@ def _from_pennylane(value: Any) -> PauliSum:
     )
 
 
+def _checked(found: Hamiltonian, stated: float | None) -> Hamiltonian:
+    """ffsim keeps a mean field's energy, but not all that went into it."""
+    own = determinant_energy(found, lowest=False)
+    if stated is None or abs(own - stated) < SAME_ENERGY:
+        return found
+    text = (
+        f"the MolecularData's integrals give a Hartree-Fock energy of {own:.6f}, but it states "
+        f"{stated:.6f}: they hold no solvent, density functional or dispersion"
+    )
+    return found.noting(Note.warning(text, "integrals"))
+
+
 def _from_ffsim(value: Any, modes: int | None) -> Hamiltonian:
     """Its actions are (creates, is spin down, orbital)."""
     if hasattr(value, "nelec") and hasattr(value, "hamiltonian"):
         up, down = value.nelec
-        return _from_ffsim(value.hamiltonian, modes).in_sector(up + down, up - down)
+        found = _from_ffsim(value.hamiltonian, modes).in_sector(up + down, up - down)
+        return _checked(found, getattr(value, "hf_energy", None))
     operator = value._fermion_operator_() if hasattr(value, "_fermion_operator_") else value
     if not hasattr(operator, "items"):
         raise InputError(

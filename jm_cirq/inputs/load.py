@@ -109,14 +109,14 @@ def read_hamiltonian(source: HamiltonianLike, reading: Reading | None = None) ->
     found, left = _read(source, reading)
     with _naming(source):
         hamiltonian = _expanded(found, left)
+    multiplicity = reading.multiplicity or hamiltonian.multiplicity
     if library_of(source) == "pyscf" and isinstance(found, Integrals):
         own = (found.electrons, found.spin, found.multiplicity)
-        if own == (hamiltonian.electrons, hamiltonian.spin, reading.multiplicity or own[2]):
+        if own == (hamiltonian.electrons, hamiltonian.spin, multiplicity):
             hamiltonian = hamiltonian.noting(*energy_warnings(source, hamiltonian))
     stated = {**hamiltonian.reading, **reading.stated}
     if isinstance(found, PauliSum) and found.encoding:
         stated.setdefault("operator_encoding", found.encoding)
-    multiplicity = reading.multiplicity or hamiltonian.multiplicity
     return dataclasses.replace(hamiltonian, multiplicity=multiplicity, reading=stated)
 
 

@@ -168,7 +168,7 @@ def energy_warnings(source: Any, hamiltonian: Hamiltonian) -> tuple[Note, ...]:
     if is_space:
         found = energy(hamiltonian, ground_state(hamiltonian)[0])
     else:
-        found = _determinant_energy(hamiltonian, lowest=bool(states))
+        found = determinant_energy(hamiltonian, lowest=bool(states))
     worst = stated[np.argmax(np.abs(stated - found))]
     if abs(worst - found) < SAME_ENERGY:
         return ()
@@ -185,7 +185,7 @@ def energy_warnings(source: Any, hamiltonian: Hamiltonian) -> tuple[Note, ...]:
     return (Note.warning(text, OTHER_STATE if states and not others else "integrals"),)
 
 
-def _determinant_energy(hamiltonian: Hamiltonian, *, lowest: bool) -> float:
+def determinant_energy(hamiltonian: Hamiltonian, *, lowest: bool) -> float:
     """Of the one that fills the first orbitals, unless the lowest is asked for."""
     assert hamiltonian.electrons is not None and hamiltonian.spin is not None
     up, modes = (hamiltonian.electrons + hamiltonian.spin) // 2, np.arange(hamiltonian.modes)

@@ -1,6 +1,7 @@
 """What changes the energy of a library's object is honoured, or named in a warning."""
 
 import cirq
+import ffsim
 import numpy as np
 import openfermion as of
 import pytest
@@ -112,6 +113,18 @@ def shifted_field():
 def test_what_is_not_followed_is_named(make, cause):
     with pytest.warns(jm.AccuracyWarning, match=cause):
         jm.load_hamiltonian(make().run())
+
+
+def test_ffsims_data_is_held_to_its_fields_energy():
+    with pytest.warns(jm.AccuracyWarning, match="-7.900824.*solvent"):
+        jm.load_hamiltonian(ffsim.MolecularData.from_scf(FIELDS["ddCOSMO"]().run()))
+    plain = ffsim.MolecularData.from_scf(molecule(LIH).RHF().run(), active_space=range(1, 4))
+    assert not jm.load_hamiltonian(plain).notes
+
+
+def test_a_spin_that_is_given_overrides_a_fixed_one():
+    found = estimate(SPACES["singlet"]().run(), spin=0)
+    assert found.exact_energy == pytest.approx(-147.632275, abs=1e-6) and not found.warnings
 
 
 def test_a_state_of_ones_own_is_not_told_that_ground_is_another():

@@ -50,7 +50,7 @@ def test_titles_and_other_columns_are_skipped(text, read):
     [
         ("pauli,a,b\nZZ,1,2\nXX,3,4", "cannot tell the columns apart"),
         ("title\npauli,value\nZZ,1\nXX", "line 4"),
-        ("pauli,value\nZZ,\nXX,1", "pair up"),
+        ("title\npauli,value\nZZ,\nXX,1", "line 3: the coefficient ''"),
         ("pauli,value\nZQ,2\nXX,1", "line 2"),
         (",pauli,value\n0,ZZ,nan\n1,XX,1", "line 2: the coefficient 'nan'"),
         (",pauli,value\n0,ZZ,\n1,XX,", "line 2: the coefficient ''"),

@@ -22,7 +22,7 @@ def label_table(path: PathLike, text: str) -> str | None:
     lines = re.sub(r"(?m)(^[ \t]*#\s.*|\s#\s.*)", "", text).split("\n")
     for delimiter in DELIMITERS:
         head = _rows(lines[: MOST_TITLE_LINES + 2], delimiter)
-        start = next((k for k, (_, cells) in enumerate(head) if _is_term(cells)), None)
+        start = next((k for k in range(len(head)) if _is_term(head, k)), None)
         # A term that is cut or damaged must not be taken for a title.
         if start is not None and not any(_has_label(cells) for _, cells in head[:start]):
             break
@@ -69,8 +69,9 @@ def _rows(lines: list[str], delimiter: str) -> list[Row]:
     return rows
 
 
-def _is_term(cells: list[str]) -> bool:
-    return any(map(LABEL.fullmatch, cells)) and any(map(_NUMBER.fullmatch, cells))
+def _is_term(rows: list[Row], place: int) -> bool:
+    cells, is_headed = rows[place][1], place > 0 and _is_header(rows[place - 1][1])
+    return any(map(LABEL.fullmatch, cells)) and (is_headed or any(map(_NUMBER.fullmatch, cells)))
 
 
 def _has_label(cells: list[str]) -> bool:
