@@ -174,6 +174,6 @@ def sector_notes(hamiltonian: Hamiltonian, sector: Sector) -> tuple[Note, ...]:
         return (Note(f"the spin is not stated, so the lowest sector was used: {sector}"),)
     text = (
         f"the particle number is not stated, so the lowest sector was used: {sector}. "
-        "Choose another with --electrons and --spin"
+        f"Choose another with --electrons{' and --spin' * (hamiltonian.spin is None)}"
     )
     return (Note(text),)

@@ -86,8 +86,10 @@ def outside_sector_note(preparation: Preparation, hamiltonian: Hamiltonian) -> t
         return ()
     text = (
         f"the state lies outside the Hamiltonian's stated sector: it has {' and '.join(faults)}. "
-        "If that is meant, say so with --electrons and --spin"
+        "Check its order of qubits, its order of spins and its encoding"
     )
+    if not {"electrons", "spin"} & set(hamiltonian.reading):
+        text += ". If that is meant, say so with --electrons and --spin"
     return (Note.warning(text, "outside-sector"),)
 
 

@@ -50,6 +50,8 @@ OTHERS: dict[str, Any] = {
     "repetitions": 1,
     "sampler": "fast",
     "noisy_preparation": False,
+    "encoding": None,
+    "spin_order": None,
     "name": "",
     "version": FORMAT_VERSION,
 }
@@ -142,6 +144,8 @@ class _Reader:
                 # Left out when off, so that tasks keep the names that stored studies know.
                 if noisy and arguments["noise"] is not None:
                     arguments["noisy_preparation"] = True
+                for key in ("encoding", "spin_order"):
+                    arguments |= {} if self.data[key] is None else {key: self.data[key]}
                 cells.append(Cell(labels, arguments))
                 self.check_cell(cells[-1], mitigations, run)
         if self.mistakes:

@@ -1,5 +1,6 @@
 """The options that a Hamiltonian is read with reach its observables, and warn of its state."""
 
+import csv
 import json
 
 import cirq
@@ -95,3 +96,25 @@ def test_a_quadratic_hamiltonian_as_the_state_is_read_as_the_operator_is():
     )
     right = jm.estimate(CHAIN, of.get_quadratic_hamiltonian(free), **options)
     assert found.exact_energy == pytest.approx(right.exact_energy)
+
+
+def test_a_sector_warning_names_the_spin_order_and_no_option_that_was_given():
+    with pytest.warns(jm.AccuracyWarning, match="order of spins") as caught:
+        jm.estimate(RIGHT, flipped(0, 2), label_order="right", electrons=2, spin=0, **FEW)
+    assert "--" not in str(caught[0].message)
+
+
+def test_a_study_warns_of_its_states_spin_order_until_that_is_stated(tmp_path):
+    cirq.to_json(flipped(0, 2), tmp_path / "state.json")
+    text = (
+        f"hamiltonians = [{{source = '{BLOCKED}', operator_spin_order = 'blocked'}}]\n"
+        "states = 'state.json'\nseeds = 1\nshots = 4000\n"
+    )
+    (path := tmp_path / "study.toml").write_text(text)
+    with pytest.warns(jm.AccuracyWarning, match="--spin-order blocked"):
+        jm.run_study(path, tmp_path / "out", workers=1)
+    path.write_text(text + "spin_order = 'blocked'")
+    found = jm.run_study(path, tmp_path / "out", workers=1)
+    assert found["ran"] == 1 and not found["warnings"]
+    (row,) = csv.DictReader((tmp_path / "out/runs.csv").read_text().splitlines())
+    assert float(row["exact_energy"]) == pytest.approx(-1.1)
