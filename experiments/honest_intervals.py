@@ -58,7 +58,7 @@ def elements(noise: cirq.NoiseModel, exact: np.ndarray) -> str:
 # Two electrons in two orbitals: the compact state is the ground state.
 table = RdmMap(4, 2, real=False)
 values = ground_state(SYSTEM["hamiltonian"])[0].expectations(table.terms)
-exact = table.assemble(values, table.offset, table.offset, 0, ())
+exact = table.assemble(table.matrix @ values, table.offset, table.offset, 0, ())
 rows = []
 for name, noise in NOISES.items():
     noisy, ideal = (

@@ -3,6 +3,7 @@
 Repetitions of one mask are correlated, so every error bar comes from the spread between masks.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,12 +21,15 @@ from jm_cirq.estimation.estimator import Estimator
 from jm_cirq.estimation.parts import parts_of
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import CHUNK, unpacked
+from jm_cirq.estimation.shrinkage import harmful_part
 from jm_cirq.estimation.snapshots import TermReader
 
 FEW_MASKS = 30
 SHARP_VISIBILITY = 0.9
 # A double excitation flips this many modes.
 EXCITATION_FLIPS = 4
+# For each of some masks: the sum over its shots, and their number.
+Totals = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -73,10 +77,9 @@ def _mean_and_groups(
             if not shares.any():
                 continue
             tally = _Tally(record, estimator, setting, shares * coefficients, groups)
-            for shots, moments, group_sums in threaded(tally.read, tally.tasks):
-                tally.moments += moments
-                tally.group_sums += group_sums
-                bar.update(shots)
+            for totals, repetitions in tally.controlled(threaded(tally.read, tally.tasks)):
+                tally.add(totals, repetitions)
+                bar.update(int(repetitions.sum()))
             parts[setting] = tally.average()
             group_means += tally.group_sums[0] / tally.group_sums[1]
     stratified = list(parts.values())
@@ -190,10 +193,9 @@ class _Tally:
         self.masks = record.count_masks(Variant.data(setting))
         control = Control.of(record, Variant.data(setting), estimator, weights != 0)
         self.expected = None if control is None else control.totals(weights)
-        offsets = np.cumsum([0, *(len(batch.masks) for batch in batches)])
         self.tasks = (
-            (batch.part(masks), offset + masks.start)
-            for batch, offset in zip(batches, offsets)
+            batch.part(masks)
+            for batch in batches
             for masks in spans(len(batch.masks), max(1, CHUNK // batch.repetitions))
         )
         # Powers are taken about a value near the mean, so that nothing cancels.
@@ -201,22 +203,30 @@ class _Tally:
         self.centre = float(self.reader.weighted(first, weights).mean())
         self.moments, self.group_sums = np.zeros((5, 5)), np.zeros((2, groups))
 
-    def read(self, task: tuple[Batch, int]) -> tuple[int, np.ndarray, np.ndarray]:
-        """Σ (a mask's total)^i·(its shots)^j, and the total and the shots of each group."""
-        batch, offset = task
+    def read(self, batch: Batch) -> Totals:
         totals = np.full(len(batch.masks), -self.centre * batch.repetitions)
-        if self.expected is not None:
-            totals -= self.expected[offset : offset + len(totals)]
         for shots in unpacked(self.record, batch):
             values = self.reader.weighted(shots, self.weights)
             totals += np.bincount(shots.masks, values, len(totals))
-        moments = np.outer(
-            np.vander(totals, 5, True).sum(axis=0), float(batch.repetitions) ** np.arange(5)
-        )
-        labels = (offset + np.arange(len(totals))) % self.groups
-        counts = np.bincount(labels, minlength=self.groups) * batch.repetitions
-        sums = np.bincount(labels, totals, self.groups) + self.centre * counts
-        return batch.shots, moments, np.array([sums, counts])
+        return totals, np.full(len(totals), float(batch.repetitions))
+
+    def controlled(self, pieces: Iterable[Totals]) -> Iterable[Totals]:
+        """Less the control variate, which is used only where the masks are few enough to keep."""
+        if self.expected is None:
+            return pieces
+        totals, repetitions = map(np.concatenate, zip(*pieces))
+        deviations = totals - repetitions * totals.sum() / repetitions.sum()
+        harm = harmful_part(deviations, self.expected, self.record.cautious)
+        return [(totals - self.expected + harm, repetitions)]
+
+    def add(self, totals: np.ndarray, repetitions: np.ndarray) -> None:
+        """To Σ (a mask's total)^i·(its shots)^j, and to the total and the shots of each group."""
+        labels = (int(self.moments[0, 0]) + np.arange(len(totals))) % self.groups
+        counts, sums = (np.bincount(labels, each, self.groups) for each in (repetitions, totals))
+        self.group_sums += [sums + self.centre * counts, counts]
+        for count in np.unique(repetitions):
+            powers = np.vander(totals[repetitions == count], 5, True).sum(axis=0)
+            self.moments += np.outer(powers, count ** np.arange(5))
 
     def average(self) -> Average:
         m, masks = self.moments, self.masks

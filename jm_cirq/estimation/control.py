@@ -4,6 +4,7 @@ Under a given mask, a reference state predicts the mean of every q_i and q_i·q_
 term's estimate. The mean of that prediction over all masks is known exactly, so the difference can
 be subtracted whatever the true state is. How much of each reference the data holds, and each
 qubit's readout offset, are fitted on the other masks alone, which leaves no bias.
+`shrinkage` then gives back whatever would enlarge an observable's error.
 """
 
 import dataclasses
@@ -34,6 +35,10 @@ MOST_ENTRIES = 3e7
 # Of a Gaussian reference, whose quadruples are their products.
 MOST_PAIRS = 200
 MASKS_AT_ONCE, RIDGE = 256, 1e-3
+# Uneven readout shifts a qubit's mean by a few percent. A fit that is less sure than this is noise.
+LARGEST_OFFSET_ERROR = 0.03
+# Between these many standard errors, a fitted number goes from being dropped to being used whole.
+DOUBTFUL_SCORE, CLEAR_SCORE = 1.5, 4
 
 
 class Reference(NamedTuple):
@@ -83,14 +88,11 @@ class Control:
             places = monomials.locate(self.terms[rows], reference.terms)
             means = reference.values[:, places] * (places >= 0) * (weights * own).sum(axis=1)
             predicted = self._predicted(matrix, reference, degree)
-            self.degrees.append(_Degree(rows, weights, means, predicted, _fit(predicted, moments)))
+            mixing = _fit(predicted, moments, record.cautious)
+            self.degrees.append(_Degree(rows, weights, means, predicted, mixing))
         pairs = self.degrees[0]
         self.singles = np.einsum("mr,rmq->mq", pairs.mixing, pairs.predicted)
-        seen = ~np.isnan(measured[0])
-        found, expected = np.nan_to_num(measured[0]), pairs.predicted * seen
-        others = expected.sum(axis=1, keepdims=True) - expected
-        left = found.sum(axis=0) - found - np.einsum("mr,rmq->mq", pairs.mixing, others)
-        self.offsets = left / np.maximum(seen.sum(axis=0) - seen, 1)
+        self.offsets = _offsets(pairs.predicted, pairs.mixing, measured[0], record.cautious)
 
     @classmethod
     def of(
@@ -102,14 +104,10 @@ class Control:
         selection: Selection | None = None,
     ) -> "Control | None":
         """None where it would gain little, or cost too much."""
-        batches, masks = record.select(variant), record.count_masks(variant)
-        if not record.control or record.scheme.is_shadows or masks < FEWEST_MASKS:
+        size = max(int(wanted.sum()), 4 * record.count_masks(variant))
+        if not (may_control(record, variant) and is_affordable(size, record.scheme.modes)):
             return None
-        pairs = math.comb(record.scheme.modes, 2)
-        if record.count_shots(variant) < FEWEST_REPETITIONS * masks:
-            return None
-        if max(int(wanted.sum()), pairs, 4 * masks) * pairs > MOST_ENTRIES:
-            return None
+        batches = record.select(variant)
         reference = reference_for(record, variant.preparation)
         return cls(
             record,
@@ -160,6 +158,19 @@ class Control:
         return total
 
 
+def may_control(record: Record, variant: Variant) -> bool:
+    """Whether a circuit has enough masks, repeated often enough."""
+    masks = record.count_masks(variant)
+    if not record.control or record.scheme.is_shadows or masks < FEWEST_MASKS:
+        return False
+    return record.count_shots(variant) >= FEWEST_REPETITIONS * masks
+
+
+def is_affordable(terms: int, modes: int) -> bool:
+    pairs = math.comb(modes, 2)
+    return max(terms, pairs) * pairs <= MOST_ENTRIES
+
+
 def _signs(signs: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """[mask, term]."""
     return np.prod([signs[:, column] for column in terms.T], axis=0, dtype=np.int8)
@@ -199,15 +210,51 @@ def moments_by_mask(
     return [total[:, 0, 1:] / kept, total[:, first + 1, second + 1] / kept]
 
 
-def _fit(predicted: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """For each mask, the least-squares factors on all the others."""
-    predicted = predicted * ~np.isnan(measured)
-    grams = np.einsum("rmq,smq->mrs", predicted, predicted)
-    targets = np.einsum("rmq,mq->mr", predicted, np.nan_to_num(measured))
-    grams, targets = grams.sum(axis=0) - grams, targets.sum(axis=0) - targets
+def _fit(predicted: np.ndarray, measured: np.ndarray, cautious: bool) -> np.ndarray:
+    """For each mask, the least-squares factors on all the others, as far as those bear them out."""
+    predicted, count = predicted * ~np.isnan(measured), len(predicted)
+    own = np.einsum(
+        "rmq,smq->mrs", predicted, np.concatenate([-predicted, [np.nan_to_num(measured)]])
+    )
+    squares = np.einsum("mra,msb->mrasb", own, own)
+    sums, squares = own.sum(axis=0) - own, squares.sum(axis=0) - squares
+    grams, targets = -sums[..., :-1], sums[..., -1:]
     # References may coincide, or vanish in a setting.
-    grams += np.eye(len(predicted)) * (RIDGE * grams + 1e-12)
-    return np.linalg.solve(grams, targets[..., None])[..., 0]
+    grams += np.eye(count) * (RIDGE * grams + 1e-12)
+    masks, judged = np.arange(len(own)), np.zeros(targets.shape[:2], bool)
+    # The weakest goes first, so that of two like references the other is kept.
+    for _ in range(count if cautious else 0):
+        inverse = np.linalg.inv(grams)
+        factors = np.pad((inverse @ targets)[..., 0], ((0, 0), (0, 1)), constant_values=1)
+        scatter = np.einsum("mrasb,ma,mb->mrs", squares, factors, factors)
+        variances = np.einsum("mkr,mrs,mks->mk", inverse, scatter, inverse)
+        trust = np.where(judged, np.inf, _trust(factors[:, :-1], variances))
+        row = trust.argmin(axis=1)
+        judged[masks, row] = True
+        grams[masks, row, row] += (1 / (trust[masks, row] + 1e-12) - 1) / inverse[masks, row, row]
+    return np.linalg.solve(grams, targets)[..., 0]
+
+
+def _trust(values: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """From 0 to 1. A fit to noise adds variance, which the spread between masks half misses."""
+    scores = np.abs(values) / np.sqrt(np.maximum(variances, 1e-100))
+    return np.clip((scores - DOUBTFUL_SCORE) / (CLEAR_SCORE - DOUBTFUL_SCORE), 0, 1)
+
+
+def _offsets(
+    predicted: np.ndarray, mixing: np.ndarray, measured: np.ndarray, cautious: bool
+) -> np.ndarray:
+    """[mask, qubit]: the mean of what the references leave in the other masks, if it is sure."""
+    seen = ~np.isnan(measured)
+    rows = np.concatenate([np.nan_to_num(measured)[None], predicted * seen])
+    factors = np.column_stack([np.ones(len(mixing)), -mixing])
+    products = np.einsum("rmq,smq->mrsq", rows, rows)
+    sums = np.einsum("mr,rmq->mq", factors, rows.sum(axis=1, keepdims=True) - rows)
+    squares = np.einsum("mr,ms,mrsq->mq", factors, factors, products.sum(axis=0) - products)
+    counts = np.maximum(seen.sum(axis=0) - seen, 1)
+    offsets, variances = sums / counts, (squares - sums**2 / counts) / counts**2
+    trust = _trust(offsets, variances) * (variances < LARGEST_OFFSET_ERROR**2)
+    return offsets * trust if cautious else offsets
 
 
 def reference_for(record: Record, preparation: str) -> Reference:

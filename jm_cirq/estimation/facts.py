@@ -22,6 +22,8 @@ class Wiring:
     known, or were never compiled because the run has no device, noise or mitigation.
     `free_state` is "real" or "complex" if its gates make a pure free-fermion state.
     `frame_gates` counts the native two-qubit gates of each frame.
+    `errors_per_shot` counts the faults that the device's calibration expects in the longest
+    unfolded circuit, and `preparation_errors` those of them that the preparation makes.
     """
 
     gamma: str = "ladder"
@@ -30,6 +32,8 @@ class Wiring:
     preparation_gates: int = 0
     free_state: str | None = None
     frame_gates: list[int] = field(default_factory=list)
+    errors_per_shot: float | None = None
+    preparation_errors: float | None = None
 
     @property
     def has_gates_before_mask(self) -> bool:
@@ -68,3 +72,8 @@ class Origin:
     def is_measured(self) -> bool:
         """Whether the shots come from outside, and so cannot be simulated again."""
         return self.sampler is not None or self.export is not None
+
+    @property
+    def is_on_hardware(self) -> bool:
+        """Whether the noise is a processor's own."""
+        return self.is_measured and self.device is not None and self.noise is None

@@ -26,6 +26,8 @@ class Point:
     notes: tuple[Note, ...]
     known: dict[str, Any]
     covariances: dict[str, np.ndarray]
+    errors_per_shot: float | None = None
+    preparation_errors: float | None = None
 
     @classmethod
     def of(cls, record: "Record", params: dict[str, float]) -> "Point":

@@ -214,9 +214,9 @@ class RdmMap:
         shots: int,
         notes: Iterable[str],
     ) -> Rdm:
-        """From the terms' values and the rows' standard errors with their degrees of freedom."""
+        """From each row's matrix·⟨terms⟩, its standard error and its degrees of freedom."""
         matrices, spreads = (
-            self._tensors(self.offset + self.matrix @ values, -1),
+            self._tensors(self.offset + values, -1),
             self._tensors(errors, 1),
         )
         traces = tuple(errors[2 * self.count :].tolist())

@@ -44,6 +44,8 @@ class Record:
         frame: In one part of such a record: the frame that follows every preparation.
         observables: Those that were named before the run.
         points: For a sweep, what differs between its points. `at` gives each one's own record.
+        cautious: Whether the control variate drops factors that the masks do not bear out. Off in
+            the second release, whose numbers change only where the control enlarged an error.
     """
 
     hamiltonian: Hamiltonian
@@ -65,6 +67,7 @@ class Record:
     frame: OrbitalFrame | None = None
     observables: dict[str, Hamiltonian] = field(default_factory=dict)
     points: tuple[Point, ...] = ()
+    cautious: bool = True
 
     def __post_init__(self) -> None:
         modes = self.scheme.modes
@@ -145,11 +148,11 @@ class Record:
             for b in self.batches
             if b.variant.point == place or b.variant.preparation == VACUUM
         )
-        own = {"preparation_gates": point.preparation_gates, "free_state": point.free_state}
+        own = {key: value for key, value in vars(point).items() if key in vars(self.wiring)}
         return dataclasses.replace(
             self,
             batches=tuple(batches),
-            wiring=dataclasses.replace(self.wiring, **own),  # type: ignore[arg-type]
+            wiring=dataclasses.replace(self.wiring, **own),
             sector=point.sector,
             origin=dataclasses.replace(
                 self.origin, exact_energy=point.exact_energy, exact_values=point.exact_values

@@ -34,6 +34,7 @@ def to_data(record: "Record") -> dict[str, Any]:
         "info": record.info,
         "known": record.known,
         "control": record.control,
+        "cautious": record.cautious,
         "covariances": record.covariances,
         "observables": [[name, each.to_data()] for name, each in record.observables.items()],
         "points": [point.to_data() for point in record.points],
@@ -81,6 +82,7 @@ def fields_from(data: dict[str, Any]) -> tuple[Any, ...]:
         None,
         {name: Hamiltonian.from_data(each) for name, each in data.get("observables", ())},
         tuple(map(Point.from_data, data.get("points", ()))),
+        data.get("cautious", False),
     )
 
 

@@ -12,7 +12,7 @@ from jm_cirq.common.notes import issue_warnings
 from jm_cirq.common.work import progress, threaded
 from jm_cirq.estimation.averages import few_masks_note, freedom_of, unseen_term_variances
 from jm_cirq.estimation.blocks import block_sums, count_blocks
-from jm_cirq.estimation.control import Control
+from jm_cirq.estimation.control import may_control
 from jm_cirq.estimation.estimator import Estimator, faint_note
 from jm_cirq.estimation.rdm import Rdm, RdmMap, require_order
 from jm_cirq.estimation.record import Record
@@ -60,11 +60,19 @@ def rdm(
     estimator = estimator_for(record, terms, "pooled")
     notes += faint_note(estimator)
     systematic: np.ndarray | float = 0.0
-    if stages:
+
+    def elements_of(rows: np.ndarray) -> np.ndarray:
+        return np.array([table.matrix @ as_users(row) for row in rows])
+
+    if stages or any(may_control(record, variant) for variant in record.variants):
         outcome = stages.within(record, whole).apply(record, estimator)
-        values, scatter = outcome.values[0], _Scatter(0 * table.offset)
-        for row in outcome.values[1:]:
-            scatter.add(table.matrix @ as_users(row - values))
+        # Without a control variate one row at a time serves, which large matrices need.
+        rows = (table.matrix @ as_users(row) for row in outcome.values)
+        if outcome.uncontrolled is not None:
+            rows = (row for row in outcome.combined(elements_of))
+        scatter = _Scatter(values := next(rows))
+        for row in rows:
+            scatter.add(row)
         variances = scatter.powers[1]
         freedom = freedom_of(outcome.degrees_of_freedom + 1, variances, scatter.powers[3])
         systematic = sum((table.matrix @ as_users(row)) ** 2 for row in outcome.doubts.values())
@@ -78,7 +86,7 @@ def rdm(
     unseen = table.matrix.power(2) @ np.broadcast_to(unseen, table.matrix.shape[1])
     issue_warnings(notes)
     errors = np.sqrt(variances + unseen + systematic)
-    return table.assemble(as_users(values), errors, freedom, whole.shots, notes)
+    return table.assemble(values, errors, freedom, whole.shots, notes)
 
 
 class _Scatter:
@@ -111,12 +119,7 @@ def _plain(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each block of masks gives whole RDMs, whose spread is summed up without keeping them."""
     circuits = [
-        (
-            record.select(Variant.data(k)),
-            TermReader(estimator, k),
-            shares,
-            Control.of(record, Variant.data(k), estimator, shares != 0),
-        )
+        (record.select(Variant.data(k)), TermReader(estimator, k), shares)
         for k, shares in enumerate(estimator.shares)
         if shares.any()
     ]
@@ -124,10 +127,10 @@ def _plain(
 
     def read(block: int) -> tuple[np.ndarray, np.ndarray]:
         part, alone = np.zeros((2, len(estimator.terms)))
-        for batches, reader, weights, control in circuits:
+        for batches, reader, weights in circuits:
             own = slice(block, block + 1)
             (sums,), (shots,) = block_sums(record, batches, reader, own, blocks)
-            sums = (sums - control.block_sums(own, blocks)[0] if control else sums) * weights
+            sums = sums * weights
             part += sums / sum(batch.shots for batch in batches)
             alone += sums / shots
         return part, table.matrix @ as_users(alone)
@@ -140,4 +143,4 @@ def _plain(
             scatter.add(elements)
             bar.update()
     assert scatter is not None
-    return values, *scatter.of_mean()
+    return table.matrix @ as_users(values), *scatter.of_mean()

@@ -126,7 +126,7 @@ class Wanted:
     def _from_replicates(
         self, outcome: Outcome, coefficients: np.ndarray, parts: list[Part]
     ) -> Read:
-        totals = outcome.values @ coefficients
+        totals = outcome.combined(lambda values: values @ coefficients)
         deviations = totals[1:] - totals[0]
         doubts = np.array([doubt @ coefficients for doubt in outcome.doubts.values()])
         doubts = doubts.reshape(-1, coefficients.shape[1])

@@ -38,18 +38,21 @@ def mitigated_parts(
 def _joined(record: Record, outcomes: Sequence[Outcome]) -> Outcome:
     """Side by side. Rows stay aligned, so a calibration that parts share counts as one."""
     rows = max(len(outcome.values) for outcome in outcomes)
-    values = [
-        np.vstack([o.values, np.tile(o.values[0], (rows - len(o.values), 1))]) for o in outcomes
-    ]
+
+    def side_by_side(arrays: list[np.ndarray]) -> np.ndarray:
+        return np.hstack([np.vstack([a, np.tile(a[0], (rows - len(a), 1))]) for a in arrays])
+
+    plain = [o.values if o.uncontrolled is None else o.uncontrolled for o in outcomes]
     causes = dict.fromkeys(cause for outcome in outcomes for cause in outcome.doubts)
     return Outcome(
         record,
         monomials.stacked(*(outcome.terms for outcome in outcomes)),
-        np.hstack(values),
+        side_by_side([outcome.values for outcome in outcomes]),
         {c: np.concatenate([o.doubts.get(c, 0 * o.values[0]) for o in outcomes]) for c in causes},
         np.concatenate([outcome.lost for outcome in outcomes]),
         min(outcome.degrees_of_freedom for outcome in outcomes),
         _one_of_each_kind([note for outcome in outcomes for note in outcome.notes]),
+        side_by_side(plain) if any(o.uncontrolled is not None for o in outcomes) else None,
     )
 
 
@@ -89,6 +92,7 @@ def purified_by_frames(record: Record, terms: np.ndarray, mitigation: Mitigation
         values=with_room(joined.values),
         doubts={cause: with_room(doubt) for cause, doubt in joined.doubts.items()},
         lost=np.full(wanted + len(pairs), joined.lost.max(initial=0)),
+        uncontrolled=None,
     )
     # What purify corrects is measured from the Gaussian state that these pairs make.
     covariance = np.zeros((2 * record.measured.modes,) * 2)

@@ -24,6 +24,7 @@ from jm_cirq.estimation.control import Control
 from jm_cirq.estimation.estimator import Estimator, unrotated
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import Selection, Shots
+from jm_cirq.estimation.shrinkage import without_harm
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.checks import Checks
@@ -57,6 +58,7 @@ class Outcome:
         values: Their replicates.
         doubts: For each cause, a change to the values as large as the bias that it may leave.
         lost: The share of each term that stayed damped.
+        uncontrolled: The values without the control variate, if that was used.
     """
 
     record: Record
@@ -66,6 +68,13 @@ class Outcome:
     lost: np.ndarray
     degrees_of_freedom: int
     notes: list[str]
+    uncontrolled: np.ndarray | None = None
+
+    def combined(self, sums: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Replicates of sums of the terms, each with as much of the control variate as helps it."""
+        if self.uncontrolled is None:
+            return sums(self.values)
+        return without_harm(sums(self.values), sums(self.uncontrolled), self.record.cautious)
 
     def first(self, count: int) -> "Outcome":
         """For so many of the terms."""
@@ -75,6 +84,7 @@ class Outcome:
             values=self.values[:, :count],
             doubts={cause: doubt[:count] for cause, doubt in self.doubts.items()},
             lost=self.lost[:count],
+            uncontrolled=None if self.uncontrolled is None else self.uncontrolled[:, :count],
         )
 
 
@@ -112,6 +122,7 @@ class Readings:
         self.memo: dict[Hashable, Any] = {}
         self.techniques: Sequence[Technique] = ()
         self._measured: dict[Variant, np.ndarray] = {}
+        self._uncontrolled: dict[Variant, np.ndarray] = {}
         self._kept: dict[Variant, int] = {}
         self._filled_blocks: dict[Variant, int] = {}
         self._start(Variant(), [k for k, shares in enumerate(self.shares) if shares.any()])
@@ -138,6 +149,16 @@ class Readings:
         """For measuring circuits over all of their shots."""
         other = copy.copy(self)
         other.selections, other.checks, other._measured, other._kept = (), None, {}, {}
+        other._uncontrolled = {}
+        return other
+
+    def uncontrolled(self) -> "Readings | None":
+        """A fresh start without the control variate, if that was used beyond the vacuum."""
+        if not self._uncontrolled:
+            return None
+        other = copy.copy(self)
+        other._measured = self._measured | self._uncontrolled
+        other._start(self._base, self.settings)
         return other
 
     def variant(self, setting: int, **changes: Any) -> Variant:
@@ -196,6 +217,15 @@ class Readings:
     def corrected(self, setting: int) -> np.ndarray:
         """The values over their dampings, but undivided where a damping is not resolved."""
         return self.values[setting] / self._divisors(setting)
+
+    def mitigated(self) -> Outcome:
+        """After all of the techniques."""
+        for technique in self.techniques:
+            technique.apply(self)
+        outcome = self.finish()
+        for technique in self.techniques:
+            technique.finish(outcome)
+        return outcome
 
     def finish(self) -> Outcome:
         shares = self.shares[self.settings]
@@ -264,6 +294,8 @@ class Readings:
                 bar.update(run.stop - run.start)
         self._kept[variant] = int(shots.sum())
         if control := Control.of(self.record, variant, reader.estimator, needed, self._selected):
+            if variant.preparation != VACUUM:
+                self._uncontrolled[variant] = self.replicates(sums, shots, variant)
             # The same share for every mask, or the control's mean would not vanish.
             share = shots.sum() / self.record.count_shots(variant)
             sums -= share * control.block_sums(slice(0, count), count)
