@@ -93,6 +93,11 @@ def comparison_lines(data: Data) -> list[str]:
     return [text_table(header, rows), "", *facts]
 
 
+def _errors(data: Data) -> tuple[str, str | None]:
+    count = data["errors_per_shot"]
+    return "Errors a shot", count and f"{count:.2g} in the longest circuit, by the calibration"
+
+
 def resource_lines(data: Data) -> list[str]:
     header = ["setting", *(key.replace("_", " ") for key in data["settings"][0])]
     rows: list[tuple[Any, ...]] = [(k, *row.values()) for k, row in enumerate(data["settings"])]
@@ -101,7 +106,9 @@ def resource_lines(data: Data) -> list[str]:
     table = text_table(header, rows)
     qubits = " ".join(f"{row}_{column}" for row, column in data["placement"])
     return [
-        *fields(("Layout", data["layout"]), ("Gate", data["gate"]), ("Qubits", qubits)),
+        *fields(
+            ("Layout", data["layout"]), ("Gate", data["gate"]), ("Qubits", qubits), _errors(data)
+        ),
         "",
         table,
     ]
@@ -120,6 +127,7 @@ def export_lines(data: Data, directory: str) -> list[str]:
                 "repetitions",
             ),
             ("Longest circuit", f"{data['duration_ns']:,.0f} ns"),
+            _errors(data),
             ("Estimated run time", f"{seconds:,.0f} s ({seconds / 60:,.1f} min)"),
             ("Run-time model", data["run_time_model"]),
             (

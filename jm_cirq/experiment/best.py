@@ -9,8 +9,6 @@ from jm_cirq.experiment.schemes import BEST
 from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.plan import Plan
-from jm_cirq.plans.prediction import variance_parts
-from jm_cirq.plans.shares import noisy_spreads
 from jm_cirq.schemes.frames.factors import FLUID, unfactorable
 from jm_cirq.schemes.frames.hybrid import HYBRID
 from jm_cirq.schemes.frames.space import MOST_MODES
@@ -63,9 +61,12 @@ def predicted_cost(resolved: Resolution) -> float:
     if resolved.device is None and resolved.noise_options.model is None:
         return float(setup.scheme.variance or 0)
     plan = Plan.of(setup, Mitigation(automatic=True), Origin(), simulated=False)
-    if resolved.device is None:
-        return sum(variance_parts(setup)) * sum(noisy_spreads(setup, plan.planning).values()) ** 2
     from jm_cirq.devices.engine import Rates
     from jm_cirq.plans.sizing import Sizer
 
-    return Sizer(plan, Rates()).for_precision(CHEMICAL_ACCURACY).seconds
+    sizer = Sizer(plan, Rates())
+    return (
+        sizer.for_precision(CHEMICAL_ACCURACY).seconds
+        if resolved.device
+        else sizer.variance_per_shot
+    )

@@ -402,7 +402,7 @@ class Experiment:
         gates = setup.native_preparation.circuit if setup.preparation.has_gates else None
         notes = setup.all_notes(compiled=True) if gates else setup.notes
         relevant = tuple(note for note in notes if Note(note).kind != CHEAPER)
-        return _warned(count_resources(setup.compiler, gates, relevant))
+        return _warned(count_resources(setup.compiler, setup.device, gates, relevant))
 
     def errors(self, *, engine: str = "auto", breakdown: bool = True) -> "ErrorReport":
         """The exact effect of the noise on each estimate.

@@ -57,4 +57,6 @@ def resources(
     chip = chosen_device(device, gate, exclude, calibration, qubits)
     built = SchemeOptions(scheme, layout, gamma, settings, scheme_seed).build(Request(modes, chip))
     wiring = (Layout.of(built, gamma), Encoding(modes, encoding), chip, native_gate(chip, gate))
-    return count_resources(placed_compiler(built, *wiring, []), None, chip.notes if chip else ())
+    return count_resources(
+        placed_compiler(built, *wiring, []), chip, None, chip.notes if chip else ()
+    )

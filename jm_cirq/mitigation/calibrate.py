@@ -27,7 +27,7 @@ BLIND_BELOW = 0.25
 MIRROR_SHARE = 0.9
 UNCALIBRATED = Note.warning(
     "the calibration circuits see next to nothing of the settings' gates, so calibrate may leave "
-    "most of their bias, and more than the error bar holds: use readout,zne",
+    "most of their bias, and more than the error bar holds: use readout and zne in its place",
     "blind",
 )
 
@@ -87,8 +87,10 @@ class Calibrate(Technique):
         if misfit > LARGE_MISFIT:
             text = (
                 f"the fitted noise model misses the calibration data by {misfit:.0%}, so the "
-                "dampings that it predicts may be off. Coherent errors do that: twirl removes them"
+                "dampings that it predicts may be off"
             )
+            if not all(variant.twirled for variant in record.variants):
+                text += ". Coherent errors do that: twirl removes them"
             readings.notes.append(Note.warning(text, "misfit"))
 
 

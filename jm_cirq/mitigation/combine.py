@@ -10,12 +10,14 @@ import numpy as np
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError, require_choice
 from jm_cirq.common.notes import Note
+from jm_cirq.devices.faults import too_deep_note
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.estimator import Estimator, make_estimator
 from jm_cirq.estimation.partial import on_measured_settings
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation import automatic
+from jm_cirq.mitigation.checks import Checks
 from jm_cirq.mitigation.importing import import_installed
 from jm_cirq.mitigation.readings import Outcome, Readings
 from jm_cirq.mitigation.technique import REGISTERED, Technique
@@ -27,11 +29,6 @@ UNTWIRLED = Note.warning(
     "the gates before the mask were folded without twirl. Coherent errors grow faster than a fold, "
     "and the bias that this leaves is not in the error bar",
     "untwirled",
-)
-NOISY_FRAMES = Note.warning(
-    "the frames' gates are noisy, and nothing here mitigates that. Their bias is not in the error "
-    "bar, and can be many times larger: run with --mitigation auto",
-    "unmitigated",
 )
 
 
@@ -122,29 +119,38 @@ class Mitigation:
                 *readings.settings,
             )
             readings.memo = memo.setdefault(key, {})
-        for stage in stages:
-            stage.apply(readings)
-        outcome = readings.finish()
-        for stage in stages:
-            stage.finish(outcome)
+        outcome = readings.mitigated()
+        if (plain := readings.uncontrolled()) is not None:
+            other = plain.mitigated()
+            # One that left more terms damped would look the more precise for it.
+            outcome.uncontrolled = other.values if (other.lost <= outcome.lost).all() else None
         return outcome.first(wanted)
 
     def notes_on(self, record: Record) -> tuple[Note, ...]:
         """Says what noise no technique here removes."""
+        return self._unmitigated(record) + _depth_note(record)
+
+    def _unmitigated(self, record: Record) -> tuple[Note, ...]:
         origin, gates = record.origin, record.wiring.preparation_gates
-        on_hardware = origin.is_measured and origin.device is not None and origin.noise is None
-        noisy_frames = any(record.wiring.frame_gates) and (on_hardware or origin.noise is not None)
+        noisy_gates = gates and (origin.noisy_preparation or origin.is_on_hardware)
+        noisy_frames = any(record.wiring.frame_gates) and (origin.is_on_hardware or origin.noise)
         if any(stage.reaches_preparation(record) for stage in self.stages):
-            noisy = noisy_frames or (gates and (origin.noisy_preparation or on_hardware))
             bare = not all(variant.twirled for variant in record.variants)
-            return (UNTWIRLED,) if noisy and bare and "zne" in self.names else ()
+            is_folded = (noisy_frames or noisy_gates) and "zne" in self.names
+            return (UNTWIRLED,) if is_folded and bare else ()
         # Counting electrons takes out the errors of a determinant's flips.
         flips_matter = origin.noisy_preparation and "postselect" not in self.names
-        if not (flips_matter or (gates and (origin.noisy_preparation or on_hardware))):
-            return (NOISY_FRAMES,) if noisy_frames else ()
+        if not (flips_matter or noisy_gates or noisy_frames):
+            return ()
+        what = "the preparation is" if flips_matter or noisy_gates else "the frames' gates are"
+        advice = "run with --mitigation auto"
+        if not (noisy_gates or noisy_frames or Checks(record)):
+            advice = "give the state's number of electrons, so that postselect can count them"
+        elif any(stage.reaches_preparation(record) for stage in automatic.to_analyse(record)):
+            advice = "this record has the circuits for it, so analyse it with auto"
         text = (
-            "the preparation is noisy, and nothing here mitigates that. Its bias is not in the "
-            "error bar, and can be many times larger: run with --mitigation auto"
+            f"{what} noisy, and nothing here mitigates that. The bias is not in the error bar, and "
+            f"can be many times larger: {advice}"
         )
         return (Note.warning(text, "unmitigated"),)
 
@@ -156,6 +162,17 @@ class Mitigation:
 
 
 MitigationLike = Mitigation | str | Technique | Iterable[str | Technique] | None
+
+
+def _depth_note(record: Record) -> tuple[Note, ...]:
+    """Where the calibration describes the noise: on hardware, or as the simulated model."""
+    origin, total = record.origin, record.wiring.errors_per_shot
+    if total is None or not (origin.is_on_hardware or str(origin.noise).startswith("device")):
+        return ()
+    own = record.wiring.preparation_errors or 0.0
+    if not (origin.is_on_hardware or origin.noisy_preparation):
+        total, own = total - own, 0.0
+    return too_deep_note(total * origin.noise_scale, own * origin.noise_scale)
 
 
 def undivided_note(lost: np.ndarray, coefficients: np.ndarray | None = None) -> tuple[str, ...]:

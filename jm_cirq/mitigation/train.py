@@ -119,9 +119,8 @@ class Train(Technique):
             readings.doubt(f"the twin's {kind}", setting, unlike * error[0])
         if likeness < 0.5 and readings.faults > MOST_FAULTS_IF_UNLIKE:
             text = (
-                f"the gates before the mask make {readings.faults:.2f} errors a shot, and the "
-                "twin is unlike the state, so train may leave more bias than the error bar holds. "
-                "Compare with postselect,calibrate,zne:exponential on the same record"
+                f"the gates before the mask make {_errors_a_shot(readings)}, and the twin is "
+                "unlike the state, so train may leave more bias than the error bar holds"
             )
             readings.notes.append(Note.warning(text, "twin-unlike"))
         if not extrapolated:
@@ -130,6 +129,14 @@ class Train(Technique):
                 "The rest can be far larger than the error bar"
             )
             readings.notes.append(Note.warning(text, "twin-alone"))
+
+
+def _errors_a_shot(readings: Readings) -> str:
+    """Folds show only the errors that change a count or a signal, and fewer the more there are."""
+    seen, counted = readings.faults, readings.record.wiring.preparation_errors
+    if counted is None or counted < seen:
+        return f"more than {seen:.2f} errors a shot"
+    return f"{counted:.2f} errors a shot by the calibration"
 
 
 def _read(readings: Readings, setting: int) -> np.ndarray:

@@ -31,6 +31,8 @@ LEAST_LEFT = 0.06
 PAIRED_ERRORS = "paired errors"
 # Beyond this λ the folded circuit is mostly noise.
 MOST_FAULTS = 0.5
+# A count of electrons that keeps less than this has seen more than one error a shot.
+LEAST_KEPT = 1 / math.e
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,11 @@ class Zne(Technique):
         if counted:
             readings.faults = faults
             readings.doubt(PAIRED_ERRORS, setting, min(LEFT_IN_PAIRS * faults, 1) * change)
-        if faults > MOST_FAULTS:
+        # Once the fold is all noise, the shots that it keeps stop falling, and `faults` with them.
+        saturated = counted and readings.kept(
+            variants[0]
+        ) < LEAST_KEPT * readings.record.count_shots(variants[0])
+        if faults > MOST_FAULTS or saturated:
             text = "the circuits make so many errors that their folds say little about zero noise"
             readings.notes.append(Note.warning(text, "deep"))
 

@@ -31,11 +31,13 @@ def export(
             "shadows need a new circuit for each mask, so they make no sweep to export"
         )
     sizer = Sizer(plan, rates, repetitions)
+    # Before a plan that is too large is refused for its size alone.
+    issue_warnings(sizer.notes)
     sizing = sizer.for_shots(plan.shots_in_all(shots)) if shots else sizer.for_precision(precision)
     plan, circuits, schedules = sizer.with_jobs(sizing), sizer.circuits, sizer.schedules
     record, longest = plan.record, max(schedules.values(), key=lambda schedule: schedule.duration)
     notes = as_notes([*(note for point in record.points for note in point.notes), *record.notes])
-    issue_warnings(notes)
+    issue_warnings(note for note in notes if note not in sizer.notes)
 
     def draw(folder: Path) -> None:
         save_figure(placement_figure(device, plan.compiler), folder / "placement.png")
@@ -43,11 +45,13 @@ def export(
 
     keys = ("device", "gate", "qubits", "state", "mitigation", "seed")
     summary = {key: record.info[key] for key in keys} | notes_json(notes) | sizing.to_json()
+    counted = filter(None, (point.record.wiring.errors_per_shot for point in plan.points))
     summary |= {
         "measured_qubits": sorted(record.wiring.qubits),
         "run_time_model": str(rates),
         "layout": str(setup.scheme.grid),
         "duration_ns": longest.duration,
+        "errors_per_shot": max(counted, default=None),
     }
     if record.points:
         summary["params"] = [point.params for point in record.points]

@@ -12,6 +12,7 @@ from jm_cirq.circuits.variant import STATE, VACUUM, Variant, Weights
 from jm_cirq.common.errors import InputError, TooLarge, require_positive
 from jm_cirq.common.version import versions
 from jm_cirq.devices.compiler import Compiler
+from jm_cirq.devices.faults import expected_errors
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.facts import Origin
 from jm_cirq.estimation.record import Record
@@ -62,6 +63,13 @@ class Plan:
         if mitigation or setup.device or origin.noisy_preparation:
             gates = compiler.preparation(Variant()).two_qubit_gates
             wiring = dataclasses.replace(record.wiring, preparation_gates=gates)
+            record = dataclasses.replace(record, wiring=wiring)
+        if errors := expected_errors(compiler, setup.device):
+            wiring = dataclasses.replace(
+                record.wiring,
+                errors_per_shot=errors.per_shot,
+                preparation_errors=errors.preparation,
+            )
             record = dataclasses.replace(record, wiring=wiring)
         if setup.scheme.frames:
             framed = range(setup.scheme.first_frame, len(setup.scheme.settings))

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jm_cirq.circuits.variant import STATE
 from jm_cirq.common.display import html_result, short_repr
 from jm_cirq.common.errors import require_positive
 from jm_cirq.common.notes import Noted, notes_json
 from jm_cirq.devices.compiler import Compiler
+from jm_cirq.devices.device import Device
+from jm_cirq.devices.faults import expected_errors, too_deep_note
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.averages import average_of_parts
 from jm_cirq.estimation.covariance import in_reach, setting_variances, sharp_variance
@@ -18,21 +19,14 @@ from jm_cirq.estimation.facts import Origin
 from jm_cirq.estimation.hoeffding import shots_for_terms
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.orbitals import state_in_orbitals
-from jm_cirq.fermions.states import GaussianState, State
+from jm_cirq.fermions.states import State
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.plan import Plan
 from jm_cirq.plans.setup import Setup
 from jm_cirq.preparations.symmetries import outside_sector_note
-from jm_cirq.schemes.tailoring.reference import softened
 from jm_cirq.simulation.fast import simulate
 
 SAMPLED_SHOTS = 100_000
-# Correlations that the reference lacks, and uneven readout, make this much depend on the mask.
-LEAST_MASK_SHARE = 0.01
-# Under noise no reference predicts a mask's effect better than this.
-LEAST_LEFT = 0.01
-# And this much more for each mode that excitations are expected to flip.
-EXCITED_LEFT = 0.06
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,6 +79,8 @@ class Resources(Noted):
 
     `preparation` has the state's own, or is None for a state with no known gates.
     `placement` lists the row and column of each mode's qubit, and then of each ancilla.
+    `errors_per_shot` is the expected number of faults in the longest circuit, from its gates, its
+    idling and its readout, or None without a calibration.
     """
 
     layout: str
@@ -93,6 +89,7 @@ class Resources(Noted):
     placement: list[list[int]]
     preparation: dict[str, int] | None = None
     notes: tuple[str, ...] = ()
+    errors_per_shot: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | notes_json(self.notes)
@@ -111,7 +108,10 @@ class Resources(Noted):
 
 
 def count_resources(
-    compiler: Compiler, preparation: NativeCircuit | None = None, notes: tuple[str, ...] = ()
+    compiler: Compiler,
+    device: Device | None,
+    preparation: NativeCircuit | None = None,
+    notes: tuple[str, ...] = (),
 ) -> Resources:
     def counts(circuit: NativeCircuit) -> dict[str, int]:
         return {
@@ -123,9 +123,10 @@ def count_resources(
 
     scheme, before = compiler.scheme, None if preparation is None else counts(preparation)
     settings = tuple(counts(compiler.measuring_gates(k)) for k in range(len(scheme.settings)))
-    return Resources(
-        str(scheme.grid), compiler.gate, settings, compiler.wiring.qubits, before, notes
-    )
+    errors = expected_errors(compiler, device)
+    notes += too_deep_note(*errors) if errors else ()
+    wiring = (str(scheme.grid), compiler.gate, settings, compiler.wiring.qubits)
+    return Resources(*wiring, before, notes, errors and errors.per_shot)
 
 
 def predict_variance(setup: Setup, precision: float, seed: int) -> Variance:
@@ -145,7 +146,7 @@ def predict_variance(setup: Setup, precision: float, seed: int) -> Variance:
             )
             total += (means**2 / fractions).sum() - means.sum() ** 2
         return Variance(float(total), fractions, precision, 0.0, notes, bound)
-    sampled, freedom = _sampled(setup, state, SAMPLED_SHOTS, 1, seed)
+    sampled, freedom = _sampled(setup, state, seed)
     uncertainty = sampled * math.sqrt(2 / freedom)
     notes += (
         "the exact formula is out of reach, so the variance was sampled from "
@@ -167,45 +168,12 @@ def _exact_variances(setup: Setup, state: State) -> np.ndarray | None:
     return np.array(found)
 
 
-def variance_parts(setup: Setup) -> tuple[float, float]:
-    """On the reference, r repetitions give a variance per shot of V_shot + r·V_mask.
-
-    The identity has no variance on a determinant, so the excitations that H mixes in are added.
-    """
-    if setup.scheme.jumps:
-        # Frames rely on correlations that independent modes lack, and bring their own prediction.
-        variance = setup.scheme.variance or 0
-        return variance, LEAST_MASK_SHARE * variance
-    occupations = softened(setup.measured, setup.reference, setup.measured.modes)
-    repetitions, masks = 40, 1500 * len(setup.scheme.settings)
-    state = GaussianState.from_occupations(occupations)
-    single, repeated = (
-        _sampled(setup, state, masks * count, r, 0)[0]
-        for count, r in ((8, 1), (repetitions, repetitions))
-    )
-    by_mask = max((repeated - single) / (repetitions - 1), LEAST_MASK_SHARE * single)
-    return max(single - by_mask, 0), by_mask
-
-
-def left_by_control(plan: Plan) -> float:
-    """The share of the variance between masks that the control variate is expected to leave."""
-    setup, reference = plan.setup, plan.setup.reference
-    if STATE in plan.record.covariances:
-        return LEAST_LEFT
-    if reference is None:
-        return 1.0
-    excited = np.abs(softened(setup.measured, reference, len(reference)) - reference.round()).sum()
-    return min(1.0, LEAST_LEFT + EXCITED_LEFT * float(excited))
-
-
-def _sampled(
-    setup: Setup, state: State, shots: int, repetitions: int, seed: int
-) -> tuple[float, float]:
+def _sampled(setup: Setup, state: State, seed: int) -> tuple[float, float]:
     """The noiseless variance per shot, and its degrees of freedom."""
     blank = Record(
         setup.hamiltonian, setup.measured, setup.estimator, setup.encoding, origin=Origin(seed)
     )
     plan = Plan.around(setup, Mitigation(), blank)
-    record = simulate(plan.extended(shots, repetitions).record, lambda _: state)
+    record = simulate(plan.extended(SAMPLED_SHOTS, 1).record, lambda _: state)
     result = average_of_parts(record, 1)
     return record.shots * result.variance, result.degrees_of_freedom

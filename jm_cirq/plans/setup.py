@@ -139,6 +139,9 @@ class Setup:
         named = list(self.device.chosen) if self.device else []
         if named and named != list(self.compiler.positions):
             notes += ("the layout was placed among the named qubits, and not in their order",)
+        own, used = self.preparation.grid, self.layout.footprint or self.layout.grid
+        if self.device and own not in (None, used) and self.preparation.couplings():
+            notes += (f"the circuit was written for a {own} grid, and runs on {used}",)
         if compiled and self.preparation.has_gates:
             notes += self.native_preparation.notes
         # What the figure rests on comes before advice.

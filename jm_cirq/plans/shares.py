@@ -5,7 +5,7 @@ The optimum is flat, so rough figures serve.
 """
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ ASSUMED_FLIPS = 0.01
 UNSEEN_SHARE = 0.35
 # Selection and damping raise a spread by about exp(rate · errors).
 PREPARATION_RATE, SETTING_RATE = 0.3, 0.7
+# No circuit's share of the shots grows by more than this for either cause, or others would starve.
 MOST_BOOST = 4
 
 
@@ -43,14 +44,25 @@ def typical_gate_faults(device: "Device") -> float:
     return float(np.quantile(rates, 0.4)) / OWN_SHARE if rates else TYPICAL_GATE_FAULTS
 
 
+class Growth(NamedTuple):
+    """Noise turns a circuit's variance V into (V + added)·exp(2·exponent).
+
+    `clean` is V on the reference.
+    """
+
+    exponent: float = 0.0
+    added: float = 0.0
+    clean: float = 1.0
+
+
 def shot_fractions(setup: Setup, planning: Planning) -> Weights:
-    shares = noisy_spreads(setup, planning) if planning.techniques else planning.shots
+    shares = dict(planning.shots)
+    for variant in shares if planning.techniques else ():
+        exponent, added, clean = growth(setup, planning, variant)
+        wrong = math.sqrt(1 + added / (clean + 1e-30))
+        wrong = wrong if setup.scheme.jumps else min(MOST_BOOST, wrong)
+        shares[variant] *= math.exp(min(exponent, math.log(MOST_BOOST))) * wrong
     return {variant: float(share / sum(shares.values())) for variant, share in shares.items()}
-
-
-def noisy_spreads(setup: Setup, planning: Planning) -> Weights:
-    """Each circuit's weight times its spread, relative to those of all the noiseless data."""
-    return {v: share * _boost(setup, planning, v) for v, share in planning.shots.items()}
 
 
 def _flips(setup: Setup) -> float:
@@ -59,16 +71,16 @@ def _flips(setup: Setup) -> float:
     return float(np.mean(used)) if used else ASSUMED_FLIPS
 
 
-def _boost(setup: Setup, planning: Planning, variant: Variant) -> float:
-    """By what factor noise is expected to raise a circuit's spread."""
+def growth(setup: Setup, planning: Planning, variant: Variant) -> Growth:
+    """How noise is expected to raise a circuit's variance."""
     if variant.bare:
-        return 1.0
+        return Growth()
     prepared = variant.preparation != VACUUM
     gates = planning.record.gates_before_mask(variant.setting) * variant.preparation_fold * prepared
     before = planning.gate_faults * gates
     setting = planning.compiler.native(Variant.data(variant.setting))
     after = planning.gate_faults * setting.two_qubit_gates * variant.fold
-    boost = math.exp(min(PREPARATION_RATE * before + SETTING_RATE * after, math.log(MOST_BOOST)))
+    exponent = PREPARATION_RATE * before + SETTING_RATE * after
     scheme = setup.scheme
     counted = "postselect" in planning.techniques and planning.record.sector.electrons is not None
     if scheme.jumps:
@@ -76,10 +88,10 @@ def _boost(setup: Setup, planning: Planning, variant: Variant) -> float:
         if not prepared:
             # It has to tell how often two wrong bits cancel in the count.
             moved = (_flips(setup) * scheme.modes) ** 2 * UNSEEN_SHARE if counted else moved
-        clean = scheme.fractions[variant.setting] ** 2 * (scheme.variance or 0) + 1e-30
-        return boost * math.sqrt(1 + moved * scheme.jumps[variant.setting] / clean)
+        clean = scheme.fractions[variant.setting] ** 2 * (scheme.variance or 0)
+        return Growth(exponent, moved * scheme.jumps[variant.setting], clean)
     if scheme.name != TAILORED or scheme.settings[variant.setting].gates or setup.reference is None:
-        return boost
+        return Growth(exponent)
     # The identity has hardly any variance but what wrong bits bring.
     modes = np.arange(setup.measured.modes)[:, None]
     jumps = DiagonalEnergy(setup.measured).changes(2 * setup.reference - 1, modes) ** 2
@@ -87,5 +99,4 @@ def _boost(setup: Setup, planning: Planning, variant: Variant) -> float:
         wrong = UNSEEN_SHARE * before * jumps.mean()
     else:
         wrong = _flips(setup) * jumps.sum() + before * jumps.mean()
-    clean = diagonal_spread(setup.measured, setup.reference) ** 2 + 1e-30
-    return boost * min(MOST_BOOST, math.sqrt(1 + wrong / clean))
+    return Growth(exponent, wrong, diagonal_spread(setup.measured, setup.reference) ** 2)

@@ -13,18 +13,30 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.limits import LIMITS
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.engine import Rates, as_serialised, length_note
+from jm_cirq.devices.faults import too_deep_note
 from jm_cirq.devices.schedule import Schedule
 from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.estimation.control import FEWEST_REPETITIONS
+from jm_cirq.estimation.facts import Wiring
 from jm_cirq.plans.masks import job_counts, split_masks
 from jm_cirq.plans.plan import Plan
-from jm_cirq.plans.prediction import left_by_control, variance_parts
-from jm_cirq.plans.shares import noisy_spreads
+from jm_cirq.plans.shares import growth
 from jm_cirq.plans.sweeping import joined_weights
+from jm_cirq.plans.variances import (
+    LEAST_LEFT,
+    LEAST_MASK_SHARE,
+    Variances,
+    on_preparation,
+    on_reference,
+)
 
 REPETITION_CHOICES = sorted({round(s * 10**p) for p in range(5) for s in (1, 1.5, 2, 3, 5, 7)})
 # The search for a given time goes down to this share of the error of the fewest shots.
 LEAST_ERROR, BISECTIONS = 1e-5, 11
+# Keeps the shots of a hopeless run a finite number.
+MOST_EXPONENT = 80
+# For each circuit, the three fields of `Variances`.
+CircuitVariances = dict[Variant, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -73,42 +85,41 @@ class Sizer:
                 )
         # A frozen circuit remembers its qubits.
         self._frozen = {variant: each.freeze() for variant, each in self.circuits.items()}
-        self.by_shot, self.by_mask = variance_parts(setup)
-        self.left = max(map(left_by_control, plan.points))
+        usual = on_reference(setup)
         # Each point of a sweep is to reach the precision by itself.
-        self.points = [noisy_spreads(point.setup, point.planning) for point in plan.points]
-        self.spreads = joined_weights(self.points)
-        self.fractions = plan.fractions
-        if not setup.scheme.randomized:
-            self.fractions = {
-                v: each / sum(self.spreads.values()) for v, each in self.spreads.items()
-            }
+        pairs = [_circuit_variances(point, usual) for point in plan.points]
+        self.noiseless, self.noisy = ([pair[k] for pair in pairs] for k in (0, 1))
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return length_note(max((each.duration for each in self.schedules.values()), default=0))
+        longest = max((each.duration for each in self.schedules.values()), default=0)
+        deepest = max((point.record.wiring for point in self.plan.points), key=_errors)
+        return length_note(longest) + too_deep_note(
+            _errors(deepest), deepest.preparation_errors or 0
+        )
 
     def for_precision(self, precision: float) -> Sizing:
         def masks(count: int) -> dict[Variant, int]:
-            allowed = precision**2 / max(self._per_mask(count), 1e-300)
-            shares = [self.fractions] if len(self.points) == 1 else self.points
-            own = (_enough_masks(*pair, allowed) for pair in zip(self.points, shares))
-            return {variant: int(count) for variant, count in joined_weights(list(own)).items()}  # type: ignore[arg-type]
+            spreads = (_spreads(point, count) for point in self.noisy)
+            own = [_enough_masks(each, self._shares(each), precision**2) for each in spreads]
+            return {variant: int(count) for variant, count in joined_weights(own).items()}  # type: ignore[arg-type]
 
         options = (self._sizing(masks(count), count) for count in self._choices(math.inf))
         return min(options, key=lambda option: option.seconds)
 
     def for_shots(self, shots: int) -> Sizing:
+        def masks(count: int) -> dict[Variant, int]:
+            shares = self._shares(joined_weights([_spreads(each, count) for each in self.noisy]))
+            return split_masks(shares, shots, count, FEW_MASKS)
+
         # Half of the masks are shared out evenly.
-        choices = self._choices(max(1, shots / (2 * FEW_MASKS * len(self.fractions))))
-        options = (
-            self._sizing(split_masks(self.fractions, shots, n, FEW_MASKS), n) for n in choices
-        )
+        choices = self._choices(max(1, shots / (2 * FEW_MASKS * len(self.plan.fractions))))
+        options = (self._sizing(masks(count), count) for count in choices)
         return min(options, key=lambda option: (option.seconds * option.error**2, option.seconds))
 
     def for_seconds(self, seconds: float) -> Sizing | None:
         """The least error in that time, or None if an error bar for each circuit takes longer."""
-        fewest = dict.fromkeys(self.fractions, FEW_MASKS)
+        fewest = dict.fromkeys(self.plan.fractions, FEW_MASKS)
         best = self._sizing(fewest, self.repetitions or 1)
         if best.seconds > seconds:
             return None
@@ -121,10 +132,16 @@ class Sizer:
                 low = middle
         return best
 
+    @property
+    def variance_per_shot(self) -> float:
+        """With noise and mitigation, at one shot a mask."""
+        return max(sum(_spreads(point, 1).values()) ** 2 for point in self.noisy)
+
     def with_jobs(self, sizing: Sizing) -> Plan:
         if sizing.shots > LIMITS["shots"]:
+            causes = "".join(f". {note}" for note in self.notes)
             raise InputError(
-                f"that takes {sizing.shots:.2g} shots, and the limit is {LIMITS['shots']:,}"
+                f"that takes {sizing.shots:.2g} shots, and the limit is {LIMITS['shots']:,}{causes}"
             )
         most = self.plan.masks_per_job(sizing.repetitions)
         plan = self.plan.with_jobs(sizing.masks, sizing.repetitions, most)
@@ -135,25 +152,55 @@ class Sizer:
             return [self.repetitions]
         return [count for count in REPETITION_CHOICES if count <= most]
 
-    def _per_mask(self, count: int) -> float:
-        return self.by_shot / count + self.by_mask * (
-            self.left if count >= FEWEST_REPETITIONS else 1
-        )
+    def _shares(self, spreads: Weights) -> Weights:
+        """Of the masks. A randomized scheme fixes them."""
+        if self.plan.setup.scheme.randomized:
+            spreads = {variant: self.plan.fractions[variant] for variant in spreads}
+        total = sum(spreads.values())
+        return {variant: spread / total for variant, spread in spreads.items()}
 
     def _sizing(self, masks: dict[Variant, int], count: int) -> Sizing:
-        def error(sizes: Weights) -> float:
+        def error(points: list[CircuitVariances]) -> float:
             sums: dict[int | None, float] = defaultdict(float)
-            for variant, own in masks.items():
-                sums[None if variant.preparation == VACUUM else variant.point] += (
-                    sizes[variant] ** 2 / own
-                )
-            shared = sums.pop(None, 0.0)
-            return math.sqrt(self._per_mask(count) * (shared + max(sums.values())))
+            for variant, spread in joined_weights(
+                [_spreads(each, count) for each in points]
+            ).items():
+                owner = None if variant.preparation == VACUUM else variant.point
+                sums[owner] += spread**2 / masks[variant]
+            return math.sqrt(sums.pop(None, 0.0) + max(sums.values()))
 
         plan, most = self.plan, self.plan.masks_per_job(count)
         jobs = {variant: job_counts(size, most, plan.rounds) for variant, size in masks.items()}
         seconds = sum(self.rates.seconds(self._frozen[v], own, count) for v, own in jobs.items())
-        return Sizing(masks, count, error(self.spreads), error(plan.planning.shots), seconds)
+        return Sizing(masks, count, error(self.noisy), error(self.noiseless), seconds)
+
+
+def _circuit_variances(plan: Plan, usual: Variances) -> tuple[CircuitVariances, CircuitVariances]:
+    """Of one point's circuits, weighed as its estimate weighs them: without noise, and with it."""
+    setup, noiseless, noisy = plan.setup, {}, {}
+    own = on_preparation(setup, plan.record, usual)
+    for variant, share in plan.planning.shots.items():
+        variances, k = usual if variant.preparation == VACUUM else own, variant.setting
+        fraction = setup.scheme.fractions[k]
+        found = np.array(variances)[:, k] / fraction**2
+        if variant.bare:
+            found = np.array(variances) @ (1 / np.array(setup.scheme.fractions))
+        exponent, added, _ = growth(setup, plan.planning, variant)
+        left = found[2] / found[1] if found[1] else LEAST_LEFT
+        more = added * np.array([1, LEAST_MASK_SHARE, LEAST_MASK_SHARE * left]) / fraction**2
+        noiseless[variant] = share**2 * found
+        noisy[variant] = share**2 * (found + more) * math.exp(min(2 * exponent, MOST_EXPONENT))
+    return noiseless, noisy
+
+
+def _errors(wiring: Wiring) -> float:
+    return wiring.errors_per_shot or 0.0
+
+
+def _spreads(variances: CircuitVariances, repetitions: int) -> Weights:
+    """The standard deviation of one mask's mean."""
+    weights = [1 / repetitions, repetitions < FEWEST_REPETITIONS, repetitions >= FEWEST_REPETITIONS]
+    return {variant: math.sqrt(own @ weights) + 1e-30 for variant, own in variances.items()}
 
 
 def _enough_masks(spreads: Weights, fractions: Weights, allowed: float) -> dict[Variant, int]:

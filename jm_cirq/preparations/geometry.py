@@ -49,7 +49,7 @@ def own_grid_layout(given: UserCircuit, reorder: bool) -> Callable[[UserCircuit]
         return partial(dataclasses.replace, grid=grid)
     moves = {qubit: qubits[place] for qubit, place in zip(qubits, places.tolist())}
     order = tuple(places[given.encoding.positions].tolist())
-    note = f"the circuit keeps its {grid} grid, and its modes are put in snake order by {cost}"
+    note = f"the circuit's modes are put in the snake order of its {grid} grid by {cost}"
     return lambda own: dataclasses.replace(
         own,
         circuit=(own.circuit + tail).transform_qubits(lambda qubit: moves[qubit]),  # type: ignore[index]

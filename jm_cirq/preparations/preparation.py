@@ -67,6 +67,11 @@ class Preparation:
         return self.remarks
 
     @property
+    def is_near_ground(self) -> bool:
+        """Whether it is the Hamiltonian's ground state, or was fitted to that."""
+        return self.name.partition(":")[0] in (GROUND, COMPACT)
+
+    @property
     def has_gates(self) -> bool:
         return False
 

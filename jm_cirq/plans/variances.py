@@ -1,0 +1,168 @@
+"""The variance that each setting is expected to have, from what is known before the run.
+
+That is the Hamiltonian, the reference and the gates. Shots are sampled from free-fermion states
+that stand in for the true one, and where the gates leave doubt the worst of them counts.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jm_cirq.circuits.variant import STATE, Variant
+from jm_cirq.estimation.control import is_affordable
+from jm_cirq.estimation.facts import Wiring
+from jm_cirq.estimation.parts import parts_of
+from jm_cirq.estimation.record import Record
+from jm_cirq.estimation.shots import unpacked
+from jm_cirq.estimation.snapshots import TermReader
+from jm_cirq.fermions.determinants import DiagonalEnergy
+from jm_cirq.fermions.states import GaussianState
+from jm_cirq.plans.masks import draw_batches
+from jm_cirq.plans.setup import Setup
+from jm_cirq.preparations.outline import Outline
+from jm_cirq.schemes.tailoring.reference import softened
+from jm_cirq.simulation.fast import simulate
+
+# Correlations that the reference lacks, and uneven readout, make this much depend on the mask.
+LEAST_MASK_SHARE = 0.01
+# Under noise no reference predicts a mask's effect better than this.
+LEAST_LEFT = 0.01
+# And this much more for each mode that is expected to differ from the reference: on a ground
+# state, whose first order the control variate knows, and on any other. The second order adds the
+# square.
+EXCITED_LEFT, STRAYED_LEFT = 0.06, 1.0
+# Correlated states have up to about this many times the variance of the worst stand-in.
+STAND_INS, MARGIN = 4, 1.5
+REPETITIONS, REFERENCE_MASKS, STAND_IN_MASKS = 40, 1500, 300
+
+
+class Variances(NamedTuple):
+    """For each setting's part of the operator, without noise.
+
+    The mean of a mask's r repetitions has the variance `by_shot`/r + `by_mask`, and under the
+    control variate `by_shot`/r + `left`.
+    """
+
+    by_shot: np.ndarray
+    by_mask: np.ndarray
+    left: np.ndarray
+
+
+def on_reference(setup: Setup) -> Variances:
+    """On a state near the reference, such as the ground state.
+
+    The identity has no variance on a determinant, so the excitations that H mixes in are added.
+    """
+    scheme, reference, measured = setup.scheme, setup.reference, setup.measured
+    occupations, fractions = (
+        softened(measured, reference, measured.modes),
+        np.array(scheme.fractions),
+    )
+    if scheme.jumps:
+        # Frames rely on correlations that independent modes lack, and bring their own prediction.
+        by_shot = (scheme.variance or 0) * fractions**2
+        by_mask = LEAST_MASK_SHARE * by_shot
+    else:
+        by_shot, by_mask = _sampled(
+            setup, GaussianState.from_occupations(occupations), REFERENCE_MASKS
+        )
+    left = 1.0
+    if reference is not None:
+        left = _left(setup, EXCITED_LEFT * np.abs(occupations - reference.round()).sum())
+    return Variances(by_shot, by_mask, by_mask * left)
+
+
+def on_preparation(setup: Setup, record: Record, usual: Variances) -> Variances:
+    """At least the `usual` ones, and more where the gates lead away from the reference."""
+    if STATE in record.covariances:
+        by_shot, by_mask = _sampled(
+            setup, GaussianState(record.covariances[STATE]), REFERENCE_MASKS
+        )
+        by_mask = np.maximum(by_mask, usual.by_mask)
+        return Variances(np.maximum(by_shot, usual.by_shot), by_mask, by_mask * _left(setup, 0))
+    if setup.preparation.is_near_ground and not setup.preparation.has_gates:
+        return usual
+    outline = Outline.unknown(setup.encoding.modes)
+    if setup.preparation.has_gates:
+        outline = Outline.of(setup.preparation.compiled("cz", None).circuit, setup.encoding)
+    rng = np.random.default_rng(0)
+    states = (_stand_in(outline.occupations, k % 2 == 1, rng) for k in range(STAND_INS))
+    by_shot, by_mask = np.max([_sampled(setup, state, STAND_IN_MASKS) for state in states], axis=0)
+    for k, setting in enumerate(setup.scheme.settings):
+        if not setting.gates and setup.scheme.frame_of(k) is None:
+            by_shot[k] = _diagonal_variance(setup, k, outline) + outline.lost * by_shot[k]
+    if setup.preparation.is_near_ground:
+        # Frames are sharp on the ground state by correlations that no stand-in has.
+        by_shot[setup.scheme.first_frame :] = by_mask[setup.scheme.first_frame :] = 0
+    strayed = math.inf
+    if setup.reference is not None:
+        strayed = np.abs(outline.occupations - setup.reference.round()).sum()
+    unexplained = STRAYED_LEFT * strayed
+    if setup.preparation.is_near_ground:
+        unexplained = EXCITED_LEFT * strayed + strayed**2
+    margin = 1 + (MARGIN - 1) * min(1, unexplained)
+    own = margin * np.array([by_shot, by_mask, by_mask * _left(setup, unexplained)])
+    return Variances(*np.maximum(own, usual))
+
+
+def _left(setup: Setup, unexplained: float) -> float:
+    """The share of the variance between masks that the control variate is expected to leave."""
+    if not is_affordable(len(setup.estimator.terms), setup.scheme.modes):
+        return 1.0
+    return min(1.0, LEAST_LEFT + unexplained)
+
+
+def _stand_in(occupations: np.ndarray, is_complex: bool, rng: np.random.Generator) -> GaussianState:
+    """A random determinant with about these occupations."""
+    order, count = (
+        np.lexsort((rng.random(len(occupations)), -occupations)),
+        round(occupations.sum()),
+    )
+    full, empty = order[:count], order[count:]
+    holes, particles = 1 - occupations[full], occupations[empty]
+    sizes = np.sqrt(np.outer(particles, holes) / max(particles.sum(), 1e-12))
+    noise = rng.normal(size=sizes.shape) + 1j * is_complex * rng.normal(size=sizes.shape)
+    generator = np.zeros((len(order),) * 2, complex)
+    generator[np.ix_(empty, full)] = sizes * noise / np.abs(noise)
+    heights, vectors = np.linalg.eigh(1j * (generator - generator.conj().T))
+    turn = vectors * np.exp(-1j * heights) @ vectors.conj().T
+    return GaussianState.from_orbitals(turn[:, full])
+
+
+def _diagonal_variance(setup: Setup, setting: int, outline: Outline) -> float:
+    """Of a setting without gates, over the Fock states that are known."""
+    fragment = setup.fragment
+    own = dataclasses.replace(
+        fragment, coefficients=fragment.coefficients * setup.estimator.shares[setting]
+    )
+    values = DiagonalEnergy(own)(2.0 * outline.filled - 1)
+    mean = outline.chances @ values / max(1 - outline.lost, 1e-12)
+    return float(outline.chances @ (values - mean) ** 2)
+
+
+def _sampled(setup: Setup, state: GaussianState, masks: int) -> np.ndarray:
+    """[by shot or by mask, setting], from the spread within masks and between them."""
+    settings = range(len(setup.scheme.settings))
+    batches = draw_batches(setup.scheme, {Variant.data(k): masks for k in settings}, REPETITIONS, 0)
+    record = Record(
+        setup.hamiltonian,
+        setup.measured,
+        setup.estimator,
+        setup.encoding,
+        tuple(batches),
+        wiring=Wiring(frame_gates=[0] * len(setup.scheme.frames)),
+        remainder=setup.fragment,
+    )
+    found = []
+    for part in parts_of(simulate(record, lambda _: state)):
+        for batch in part.batches:
+            weights = part.estimator.shares[batch.setting] * part.fragment.coefficients
+            reader = TermReader(part.estimator, batch.setting, weights != 0)
+            values = np.concatenate([reader.weighted(s, weights) for s in unpacked(part, batch)])
+            values = values.reshape(masks, REPETITIONS)
+            within = values.var(axis=1, ddof=1).mean()
+            between = values.mean(axis=1).var(ddof=1) - within / REPETITIONS
+            found.append((within, max(between, LEAST_MASK_SHARE * within)))
+    return np.transpose(found)
