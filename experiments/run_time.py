@@ -62,7 +62,8 @@ def planned(label: str, state: str | None, mitigation: str | None, **simulated: 
     result = jm.analyze(simulator.run_fast(record, lambda *_: None))
     key = "predicted_standard_error" if simulated else "noiseless_standard_error"
     sizes = (f"{plan['masks']} × {plan['repetitions']}", len(plan["jobs"]))
-    return label, *sizes, plan["estimated_seconds"], 1000 * plan[key], 1000 * result.standard_error
+    errors = (plan[key], result.standard_error, result.energy - noisy.estimate(1000).exact_energy)
+    return label, *sizes, plan["estimated_seconds"], *(1000 * error for error in errors)
 
 
 header = ("Molecule", "Without", "With", "Ratio", "Coverage from 30 masks")
@@ -72,5 +73,13 @@ rows = [
     planned("Ground state, Willow's noise", None, None, noise="device"),
     planned("Noisy `compact`, `auto`", "compact", "auto", noise="device", noisy_preparation=True),
 ]
-header = ("Simulated as", "Masks × repetitions", "Jobs", "Seconds", "Predicted", "Simulated")
+header = (
+    "Simulated as",
+    "Masks × repetitions",
+    "Jobs",
+    "Seconds",
+    "Predicted",
+    "Simulated",
+    "Off by",
+)
 write_table("run-time", header, rows)
