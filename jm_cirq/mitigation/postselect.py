@@ -40,6 +40,8 @@ class Postselect(Technique):
     def apply(self, readings: Readings) -> None:
         checks, variants = readings.checks, [readings.variant(k) for k in readings.settings]
         assert checks is not None
+        if not variants:
+            return
         kept, taken = (
             np.array(list(map(count, variants)))
             for count in (readings.kept, readings.record.count_shots)

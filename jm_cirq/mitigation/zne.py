@@ -170,7 +170,9 @@ class Zne(Technique):
         own = (errors < 0.1) & resolved(run / np.where(expected == 0, 1, expected))
         trust = own * scatter**2 / (scatter**2 + errors**2 + 1e-18)
         offsets = np.log(np.abs(np.where(own, run, 1) / np.where(own, expected, 1)))
-        return np.log(common)[:, None] + trust * offsets
+        # Terms that no noise reaches are the most precise, and can pin the common rate at zero.
+        clear = 1 - (CLEAR_SIGNAL * errors) ** 2 / (offsets[0] ** 2 + 1e-30)
+        return np.log(common)[:, None] + np.maximum(trust, clear) * offsets
 
     def __str__(self) -> str:
         custom = self.folds != DEFAULT_FOLDS[self.method]

@@ -54,4 +54,4 @@ class Outline(NamedTuple):
     @property
     def occupations(self) -> np.ndarray:
         """What was lost counts as half filled."""
-        return self.chances @ self.filled + self.lost / 2
+        return np.clip(self.chances @ self.filled + self.lost / 2, 0, 1)

@@ -1,7 +1,10 @@
 import dataclasses
 
+import cirq
 import numpy as np
+import openfermion
 import plain
+import pytest
 
 import jm_cirq as jm
 from jm_cirq.circuits.variant import Variant
@@ -50,3 +53,13 @@ def test_dampings_after_selection_are_those_sampled():
         for d in (model(checks=Checks(record).qubit_sets(Variant.data(3))), model())
     ]
     assert np.abs(scores[0]).max() < 4.5 and np.abs(scores[1]).max() > 20
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_operator_without_diagonal_terms_is_mitigated():
+    q = cirq.LineQubit.range(4)
+    circuit = cirq.Circuit(cirq.X.on_each(q[:2]), cirq.givens(0.3)(*q[1:3]), cirq.CZ(*q[:2]) ** 0.3)
+    hop = jm.load_hamiltonian(openfermion.FermionOperator("[0^ 2] + [2^ 0]"), modes=4)
+    options = {"noise": "depolarize2=0.002", "noisy_preparation": True, "mitigation": "auto"}
+    for operator in (hop, jm.load_hamiltonian(hop, electrons=2)):
+        assert plain.within(jm.estimate(operator, circuit, seed=1, **options))

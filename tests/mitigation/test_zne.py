@@ -1,5 +1,6 @@
 import cirq
 import numpy as np
+import openfermion
 import plain
 import pytest
 from cases import hopping_circuit, kinds
@@ -91,3 +92,17 @@ def test_errors_that_pass_the_count_in_pairs_have_a_doubt_of_their_own():
 @pytest.mark.parametrize("faults, expected", [(0.45, []), (0.55, ["deep"])])
 def test_more_than_half_an_error_a_circuit_gets_a_warning(faults, expected, folds):
     assert kinds(decayed(f"zne:linear:{folds}", np.exp(-faults))) == expected
+
+
+def test_terms_that_no_noise_reaches_do_not_stop_the_others_from_being_corrected():
+    q = cirq.LineQubit.range(4)
+    result = jm.estimate(
+        openfermion.fermi_hubbard(2, 1, 1, 4, chemical_potential=1),
+        cirq.Circuit(cirq.X(q[1]), cirq.X(q[3]), cirq.ISWAP(q[0], q[1])),
+        noise="depolarize2=0.02",
+        noisy_preparation=True,
+        mitigation="readout,zne,twirl",
+        shots=10**6,
+        seed=1,
+    )
+    assert plain.within(result, -2) and result.standard_error < 0.008
