@@ -137,11 +137,12 @@ def _lost_gates(
         answer = _answer(model, [cirq.Moment(operation)], qubits) or []
         return [each for each in answer if each != operation.untagged]
 
-    run = set(native.all_operations())
-    kinds = {
-        (type(op.gate), op.qubits, op.tags): op for op in given.all_operations() if op not in run
-    }
+    run = _by_qubit(native.all_operations())
+    tags = {tag for operation in native.all_operations() for tag in operation.tags}
+    kinds = {(type(op.gate), op.qubits, op.tags): op for op in given.all_operations()}
     for operation in kinds.values():
+        if operation.untagged in run[operation.qubits[0]] and set(operation.tags) <= tags:
+            continue
         size = len(operation.qubits)
         if size > 3 or not (own := added(operation)) or own != added(operation):
             continue

@@ -63,12 +63,28 @@ def simulate(
     for variant in record.variants:
         if noise and noise.program(variant).twirled:
             notes.append(TWIRL_NOTE)
+        if noise and record.scheme.is_shadows:
+            notes += _shadow_notes(noise, variant)
         in_frame = noise and _frame_of(record, variant) and noise.frame_program(variant).twirled
         if in_frame or getattr(start_of(variant), "twirled", False):
             # Where CZs are twirled in the circuit, hardly anything is left to stand in for.
             in_circuit = variant.twirled and record.wiring.gate == "cz"
             notes.append(TWIRL_NOTE if in_circuit else PREPARATION_TWIRL_NOTE)
     return record.with_batches(batches).noting(*notes, *repetition_notes(record) if noise else ())
+
+
+def _shadow_notes(noise: "NoisyCompiler", variant: Variant) -> list[Note]:
+    """A warning for a user's model, which means what it does to the circuits that Cirq gets."""
+    from jm_cirq.noise.surroundings import is_own
+
+    sites = noise.program(variant).sites
+    if not any(site.position and site.channel.source != "readout" for site in sites):
+        return []
+    text = (
+        "shadows were simulated on one fixed network, whose swaps are noisy even when switched "
+        "off. A Cirq sampler runs only the swaps in use, and so has less of the noise model's noise"
+    )
+    return [(Note if is_own(noise.model) else Note.warning)(text, "shadow-network")]
 
 
 def repetition_notes(record: Record) -> tuple[Note, ...]:

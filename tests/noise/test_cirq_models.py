@@ -1,12 +1,13 @@
 """Every engine and sampler against `circuit.with_noise(model)` in Cirq's density matrix."""
 
+import dataclasses
 import re
 
 import cirq
 import numpy as np
 import plain
 import pytest
-from cases import framed, google_model, hopping_circuit, outcome_counts, plan_of
+from cases import framed, google_model, hopping_circuit, kinds, outcome_counts, plan_of
 from cirq.contrib import noise_models
 from cirq.devices import InsertionNoiseModel, NoiseModelFromNoiseProperties, ThermalNoiseModel
 from cirq.devices.noise_model import GateSubstitutionNoiseModel
@@ -418,3 +419,38 @@ def test_a_model_that_misses_is_warned_of(model, cause):
         found = [note for note in result.notes if note.kind == "noise-misses"]
         assert len(found) == bool(cause)
         assert not cause or (re.search(cause, found[0]) and "GridQubit(1, 1)" in found[0])
+
+
+def test_gates_need_no_hash_and_a_tag_that_compiling_drops_is_missed():
+    @dataclasses.dataclass
+    class Flip(cirq.testing.SingleQubitGate):
+        def _unitary_(self):
+            return cirq.unitary(cirq.X)
+
+    circuit = cirq.Circuit(Flip().on_each(Q[:2]), cirq.CZ(*Q[:2]).with_tags("bad"))
+    circuit += cirq.CNOT(*Q[2:])
+    model = Rewritten(lambda op: [op, cirq.bit_flip(0.1 if op.tags else 0.01)(op.qubits[0])])
+    report = jm.Experiment("hubbard:1x2", circuit, noise=model, noisy_preparation=True).errors()
+    assert any("compiling replaces (CZPowGate)" in note for note in report.warnings)
+
+
+@pytest.mark.parametrize("name, warned", [("constant", True), ("readout", False)])
+def test_fast_shadows_warn_that_their_network_is_not_what_cirq_runs(name, warned):
+    experiment = jm.Experiment(DIMER, HF, scheme="shadows", noise=MODELS[name][0])
+    assert ("shadow-network" in kinds(experiment.collect(100, seed=1))) == warned
+
+
+@pytest.mark.parametrize("gate", ["cz", "sqrt-iswap", "syc"])
+def test_a_model_may_reorder_the_gates_of_a_preparation(gate):
+    class Backwards(cirq.NoiseModel):
+        def noisy_moment(self, moment, system_qubits):
+            pairs = [op.qubits for op in moment if len(op.qubits) == 2]
+            noise = [cirq.depolarize(0.03, 2)(*pair) for pair in pairs]
+            return [cirq.Moment(moment.operations[::-1]), cirq.Moment(noise)]
+
+    options = {"gate": gate, "noisy_preparation": True}
+    circuit = hopping_circuit(Q, 3, 0)
+    ours = jm.Experiment(DIMER, circuit, noise="depolarize2=0.03", **options).errors()
+    experiment = jm.Experiment(DIMER, circuit, noise=Backwards(), **options)
+    assert experiment.errors().energy_bias == pytest.approx(ours.energy_bias)
+    assert plain.within(experiment.estimate(400_000, seed=1), ours.exact_energy + ours.energy_bias)
