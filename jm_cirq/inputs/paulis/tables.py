@@ -123,7 +123,17 @@ def _columns(rows: list[Row], header: list[str]) -> list[int] | None:
         numbers.remove(0)
     imaginary = named(list(range(width)), _IMAGINARY)
     others = [k for k in range(width) if k not in imaginary and k not in labels]
-    values = named(others, (*VALUE_KEYS, "real", "re")) or [k for k in others if k in numbers]
     labels = named(labels, LABEL_KEYS) or labels
+    if len(set(numbers) & set(others)) > 1:
+        # A string's "weight" may be the number of its Paulis.
+        weights = named(others, ("weight", "weights"))
+        others = [k for k in others if k not in weights or not _counts_paulis(rows, labels[0], k)]
+    values = named(others, (*VALUE_KEYS, "real", "re")) or [k for k in others if k in numbers]
+    values = [k for k in values if header and header[k].lower() == "coefficient"] or values
     is_clear = len(labels) == len(values) == 1 and len(imaginary) < 2
     return [*labels, *values, *imaginary] if is_clear else None
+
+
+def _counts_paulis(rows: list[Row], label: int, column: int) -> bool:
+    whole = (cells for _, cells in rows if len(cells) > max(label, column))
+    return all(cells[column] == str(len(re.findall("[XYZ]", cells[label]))) for cells in whole)
