@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from jm_cirq.common.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from jm_cirq.analysis.analyze import analyze as analyze
+    from jm_cirq.analysis.rdms import rdm as rdm
     from jm_cirq.circuits.variant import Variant as Variant
     from jm_cirq.common.errors import InputError as InputError
     from jm_cirq.common.notes import AccuracyWarning as AccuracyWarning
@@ -15,9 +17,7 @@ if TYPE_CHECKING:
     from jm_cirq.estimation.hoeffding import hoeffding_shots as hoeffding_shots
     from jm_cirq.estimation.rdm import Rdm as Rdm
     from jm_cirq.estimation.record import Record as Record
-    from jm_cirq.experiment.analysis import analyze as analyze
     from jm_cirq.experiment.experiment import Experiment as Experiment
-    from jm_cirq.experiment.rdms import rdm as rdm
     from jm_cirq.experiment.shortcuts import estimate as estimate
     from jm_cirq.experiment.shortcuts import resources as resources
     from jm_cirq.fermions.hamiltonian import Hamiltonian as Hamiltonian
@@ -46,12 +46,12 @@ _HOMES = {
     "Sweep": "estimation.estimates",
     "Technique": "mitigation.technique",
     "Variant": "circuits.variant",
-    "analyze": "experiment.analysis",
+    "analyze": "analysis.analyze",
     "estimate": "experiment.shortcuts",
     "hoeffding_shots": "estimation.hoeffding",
     "load_hamiltonian": "inputs.load",
     "plot": "plots.estimates",
-    "rdm": "experiment.rdms",
+    "rdm": "analysis.rdms",
     "resources": "experiment.shortcuts",
     "run_study": "studies.run",
     "usual_observables": "fermions.observables",

@@ -9,7 +9,7 @@ import cirq
 import duet
 import numpy as np
 
-from jm_cirq.backends.job import Job
+from jm_cirq.backends.submission import Job
 from jm_cirq.circuits.to_cirq import MEASUREMENT_KEY
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError

@@ -92,8 +92,8 @@ def compare(hamiltonian: str, as_json: bool, **rest: Any) -> None:
 def resources(hamiltonian: str | None, modes: int | None, as_json: bool, **rest: Any) -> None:
     """Count the native gates of each setting, and of a --state's preparation."""
     from jm_cirq.experiment import shortcuts
-    from jm_cirq.experiment.schemes import FITTED
     from jm_cirq.inputs.load import read_source
+    from jm_cirq.selection.options import FITTED
 
     if (hamiltonian is None) == (modes is None):
         raise InputError("give either a Hamiltonian or --modes")
@@ -139,7 +139,7 @@ def export(hamiltonian: str, out: str, as_json: bool, **rest: Any) -> None:
 @options.group(options.results, options.mitigation, options.median, options.as_json)
 def analyze(record: str, results: str | None, save: str | None, as_json: bool, **rest: Any) -> None:
     """Estimate from a saved record, or from an export's directory with --results."""
-    from jm_cirq.experiment import analysis
+    from jm_cirq.analysis import analyze as analysis
     from jm_cirq.inputs.observables import read_observables
     from jm_cirq.plans.saving import require_replaceable
 
@@ -183,8 +183,8 @@ def errors(
     hamiltonian: str, csv: str | None, heat_map: str | None, top: int, as_json: bool, **rest: Any
 ) -> None:
     """Compute exactly how noise damps and biases each estimate."""
+    from jm_cirq.bias.report import rows_as_csv
     from jm_cirq.common.files import write_text
-    from jm_cirq.noise.report import rows_as_csv
     from jm_cirq.plots.files import picture_format
 
     reach, breakdown = given(rest, "reach", "moment", "setting"), not rest.pop("no_breakdown")
@@ -243,8 +243,8 @@ def rdm(
     """Estimate reduced density matrices, from a record or from a new simulation."""
     import os
 
+    from jm_cirq.analysis import rdms
     from jm_cirq.common.files import archive_kind
-    from jm_cirq.experiment import rdms
 
     if os.path.isdir(source) or archive_kind(source):
         record: Any = source

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from jm_cirq.analysis.analyze import require_groups
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import (
     InputError,
@@ -17,20 +18,12 @@ from jm_cirq.common.errors import (
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import require_within
 from jm_cirq.common.notes import Note, Noted, issue_warnings
+from jm_cirq.comparison.best import settled
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.estimates import Sweep
 from jm_cirq.estimation.estimator import ESTIMATORS
 from jm_cirq.estimation.facts import Origin
 from jm_cirq.estimation.record import Record
-from jm_cirq.experiment.agreement import (
-    UNSTATED_ENCODING,
-    UNSTATED_ORDER,
-    as_interleaved,
-    convention_warnings,
-    state_notes,
-)
-from jm_cirq.experiment.analysis import require_groups
-from jm_cirq.experiment.best import settled
 from jm_cirq.experiment.hardware import (
     CalibrationLike,
     DeviceLike,
@@ -39,13 +32,18 @@ from jm_cirq.experiment.hardware import (
     NoiseOptions,
     chosen_device,
 )
-from jm_cirq.experiment.references import ReferenceLike
 from jm_cirq.experiment.resolution import Resolution
 from jm_cirq.experiment.runs import Points, estimated, planned, started
-from jm_cirq.experiment.schemes import SchemeOptions
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY, Hamiltonian
 from jm_cirq.fermions.shift import shifted_within_sector
+from jm_cirq.inputs.conventions import (
+    UNSTATED_ENCODING,
+    UNSTATED_ORDER,
+    as_interleaved,
+    convention_warnings,
+    state_notes,
+)
 from jm_cirq.inputs.load import HamiltonianLike, read_hamiltonian
 from jm_cirq.inputs.observables import ObservablesLike, named_beside_energy
 from jm_cirq.inputs.options import Reading, Shared
@@ -56,7 +54,6 @@ from jm_cirq.plans.masks import resolve_seed
 from jm_cirq.plans.options import DEFAULT_SHOTS, RunOptions, SamplerLike
 from jm_cirq.plans.prediction import Resources, Variance, count_resources, predict_variance
 from jm_cirq.plans.running import PILOT_SHOTS, Run
-from jm_cirq.plans.setup import require_encoding_fits
 from jm_cirq.preparations.choice import (
     ParamsLike,
     QubitOrderLike,
@@ -69,13 +66,16 @@ from jm_cirq.preparations.preparation import GIVEN, GROUND, HARTREE_FOCK
 from jm_cirq.preparations.symmetries import require_stated_sector
 from jm_cirq.schemes.frames.cache import CHEAPER
 from jm_cirq.schemes.scheme import Scheme
+from jm_cirq.selection.options import SchemeOptions
+from jm_cirq.selection.references import ReferenceLike
+from jm_cirq.setups.setup import require_encoding_fits
 
 if TYPE_CHECKING:
     import cirq
     from matplotlib.figure import Figure
 
-    from jm_cirq.experiment.comparison import Comparison
-    from jm_cirq.noise.report import ErrorReport
+    from jm_cirq.bias.report import ErrorReport
+    from jm_cirq.comparison.schemes import Comparison
 
 Result = TypeVar("Result", bound=Noted)
 
@@ -387,7 +387,7 @@ class Experiment:
             seconds: In place of those: the hardware time of each simulated run.
             runs: With the seeds from `seed` on.
         """
-        from jm_cirq.experiment.comparison import Trial, compare
+        from jm_cirq.comparison.schemes import Trial, compare
 
         options = self._options if self._family is None else self._single
         if mitigation is None and (options.device or options.noise_options.model):
@@ -410,7 +410,7 @@ class Experiment:
         `engine` is "density" (any channel, up to 12 qubits), "propagation" (Pauli noise, any size)
         or "auto", which takes the density matrix where it is both needed and quick.
         """
-        from jm_cirq.experiment.noise_study import error_report
+        from jm_cirq.bias.breakdown import error_report
 
         return _warned(error_report(self._single, engine, breakdown))
 
@@ -426,7 +426,7 @@ class Experiment:
         Moment 0 is the mask, and −1 the measurement. A term's "exposure" is the part of its
         estimate from a setting that is lost if the qubits are fully depolarised there.
         """
-        from jm_cirq.experiment.reach import reach
+        from jm_cirq.bias.reach import reach
 
         return reach(self._resolved.setup, qubits, moment, setting)
 

@@ -15,7 +15,7 @@ from jm_cirq.devices.names import element_name
 from jm_cirq.devices.synthesis import GATES
 from jm_cirq.estimation.facts import Origin
 from jm_cirq.plans.plan import Plan
-from jm_cirq.plans.setup import Setup
+from jm_cirq.setups.setup import Setup
 from jm_cirq.simulation.simulator import Simulator
 
 if TYPE_CHECKING:

@@ -12,13 +12,10 @@ from jm_cirq.common.errors import InputError, TooLarge
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note
 from jm_cirq.experiment.hardware import NoiseOptions, native_gate
-from jm_cirq.experiment.references import ReferenceLike, guess_from
-from jm_cirq.experiment.schemes import Request, SchemeOptions
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.states import VectorState, require_vector_memory
-from jm_cirq.plans.setup import Setup, placed_compiler
 from jm_cirq.preparations.named import hartree_fock, reordered
 from jm_cirq.preparations.preparation import GROUND, Preparation
 from jm_cirq.schemes.frames.cache import cheaper_note
@@ -27,6 +24,9 @@ from jm_cirq.schemes.guess import Guess
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.schemes.tailoring.tailor import TAILORED, untailorable
 from jm_cirq.schemes.visibility import scheme_visibilities
+from jm_cirq.selection.options import Request, SchemeOptions
+from jm_cirq.selection.references import ReferenceLike, guess_from
+from jm_cirq.setups.setup import Setup, placed_compiler
 
 if TYPE_CHECKING:
     from jm_cirq.devices.device import Device

@@ -3,20 +3,20 @@
 import dataclasses
 from typing import Any
 
+from jm_cirq.analysis.analyze import result_from
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.facts import Origin
 from jm_cirq.estimation.record import Record
-from jm_cirq.experiment.analysis import result_from
 from jm_cirq.experiment.resolution import Resolution
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.masks import resolve_seed
 from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Plan
 from jm_cirq.plans.running import Run
-from jm_cirq.plans.setup import Setup
 from jm_cirq.plans.sweeping import SweepPlan
 from jm_cirq.preparations.family import Family
-from jm_cirq.simulation.ahead import compiled_meanwhile
+from jm_cirq.sampling.ahead import compiled_meanwhile
+from jm_cirq.setups.setup import Setup
 
 Points = list[dict[str, float]] | None
 
@@ -53,7 +53,7 @@ def started(
         # A state that is too large should be refused before the wait for tailoring.
         resolved.require_simulable()
     else:
-        from jm_cirq.backends.job import processor_of
+        from jm_cirq.backends.submission import processor_of
 
         sampler = options.sampler
         origin = dataclasses.replace(

@@ -14,16 +14,16 @@ from jm_cirq.experiment.hardware import (
     chosen_device,
     native_gate,
 )
-from jm_cirq.experiment.schemes import Request, SchemeOptions
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import require_modes
 from jm_cirq.inputs.load import HamiltonianLike
 from jm_cirq.plans.prediction import Resources, count_resources
-from jm_cirq.plans.setup import placed_compiler
 from jm_cirq.preparations.choice import (
     StateLike,
 )
 from jm_cirq.schemes.scheme import Scheme
+from jm_cirq.selection.options import Request, SchemeOptions
+from jm_cirq.setups.setup import placed_compiler
 
 # The options that say how to run, and not what to.
 RUN_OPTIONS = tuple(inspect.signature(Experiment.estimate).parameters)[1:]

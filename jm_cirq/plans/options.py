@@ -10,7 +10,7 @@ from jm_cirq.common.files import PathLike, require_writable
 from jm_cirq.common.limits import counted
 from jm_cirq.noise.density import require_density_size
 from jm_cirq.plans.saving import require_replaceable
-from jm_cirq.plans.setup import Setup
+from jm_cirq.setups.setup import Setup
 
 if TYPE_CHECKING:
     import cirq

@@ -20,7 +20,6 @@ from jm_cirq.fermions.states import energy
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.plans.masks import MIN_MASKS, draw_batches, split_masks, with_drawn_settings
-from jm_cirq.plans.setup import Setup
 from jm_cirq.plans.shares import gate_faults, shot_fractions
 from jm_cirq.preparations.symmetries import (
     checked_symmetries,
@@ -28,6 +27,7 @@ from jm_cirq.preparations.symmetries import (
     outside_sector_note,
     stated_symmetries,
 )
+from jm_cirq.setups.setup import Setup
 
 if TYPE_CHECKING:
     import cirq

@@ -22,9 +22,9 @@ from jm_cirq.fermions.orbitals import state_in_orbitals
 from jm_cirq.fermions.states import State
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.plan import Plan
-from jm_cirq.plans.setup import Setup
 from jm_cirq.preparations.symmetries import outside_sector_note
-from jm_cirq.simulation.fast import simulate
+from jm_cirq.sampling.fast import simulate
+from jm_cirq.setups.setup import Setup
 
 SAMPLED_SHOTS = 100_000
 

@@ -12,9 +12,9 @@ import numpy as np
 from jm_cirq.circuits.variant import VACUUM, Variant, Weights
 from jm_cirq.fermions.determinants import DiagonalEnergy
 from jm_cirq.mitigation.planning import TYPICAL_GATE_FAULTS, Planning
-from jm_cirq.plans.setup import Setup
 from jm_cirq.schemes.tailoring.reference import diagonal_spread
 from jm_cirq.schemes.tailoring.tailor import TAILORED
+from jm_cirq.setups.setup import Setup
 
 if TYPE_CHECKING:
     from jm_cirq.devices.device import Device

@@ -12,8 +12,8 @@ from jm_cirq.estimation.facts import Origin
 from jm_cirq.estimation.point import Point
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.plan import Plan
-from jm_cirq.plans.setup import Setup
 from jm_cirq.preparations.family import Family
+from jm_cirq.setups.setup import Setup
 
 if TYPE_CHECKING:
     import cirq

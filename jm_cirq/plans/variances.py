@@ -20,10 +20,10 @@ from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions.determinants import DiagonalEnergy
 from jm_cirq.fermions.states import GaussianState
 from jm_cirq.plans.masks import draw_batches
-from jm_cirq.plans.setup import Setup
 from jm_cirq.preparations.outline import Outline
+from jm_cirq.sampling.fast import simulate
 from jm_cirq.schemes.tailoring.reference import softened
-from jm_cirq.simulation.fast import simulate
+from jm_cirq.setups.setup import Setup
 
 # Correlations that the reference lacks, and uneven readout, make this much depend on the mask.
 LEAST_MASK_SHARE = 0.01

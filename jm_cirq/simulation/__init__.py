@@ -1,1 +1,1 @@
-"""The fast samplers, and collection through any Cirq sampler."""
+"""The simulator: the one back end that holds the true state and the true noise."""

@@ -13,13 +13,13 @@ from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.states import GaussianState, State
 from jm_cirq.preparations.forms import GaussianForm, VectorForm
 from jm_cirq.preparations.preparation import Preparation
-from jm_cirq.simulation.fast import Finished, simulate
+from jm_cirq.sampling.fast import Finished, simulate
 
 if TYPE_CHECKING:
     import cirq
 
     from jm_cirq.noise.circuit import NoisyCompiler
-    from jm_cirq.simulation.prepared import NoisyPreparation
+    from jm_cirq.sampling.prepared import NoisyPreparation
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Simulator:
         return simulate(record, self._start, self.noise, finished)
 
     def run_exactly(self, record: Record, finished: Finished) -> Record:
-        from jm_cirq.simulation.density import simulate_exactly
+        from jm_cirq.sampling.density import simulate_exactly
 
         assert self.noise is not None
         return simulate_exactly(record, self._coefficients, self.noise, finished)
@@ -82,7 +82,7 @@ class Simulator:
     def _noisy(self, variant: Variant) -> "NoisyPreparation":
         from jm_cirq.noise.frame import Program
         from jm_cirq.noise.fresh import with_exact_returns, with_exact_start
-        from jm_cirq.simulation.prepared import NoisyPreparation
+        from jm_cirq.sampling.prepared import NoisyPreparation
 
         assert self.noise is not None
         circuit = self.compiler.preparation(variant)
@@ -107,7 +107,7 @@ class Simulator:
 
     def prepared_coefficients(self, variant: Variant) -> np.ndarray:
         from jm_cirq.noise import density
-        from jm_cirq.simulation.density import coefficients_of
+        from jm_cirq.sampling.density import coefficients_of
 
         if not (self.noise and self._is_noisy(variant)):
             return coefficients_of(self._ideal(variant), self.compiler.encoding)

@@ -15,8 +15,8 @@ from jm_cirq.estimation.partial import listed
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.fermions.ground import spin_adapted
 from jm_cirq.mitigation.postselect import KEPT_NOTE
-from jm_cirq.plans.setup import Setup
 from jm_cirq.preparations.preparation import COMPACT, GROUND
+from jm_cirq.setups.setup import Setup
 from jm_cirq.studies.executors import connect, run_locally, run_on_cluster
 from jm_cirq.studies.journal import open_journal
 from jm_cirq.studies.report import write_report

@@ -17,8 +17,6 @@ from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import counted, require_within
 from jm_cirq.estimation.estimator import ESTIMATORS
 from jm_cirq.experiment.experiment import Experiment
-from jm_cirq.experiment.preflight import preflight
-from jm_cirq.experiment.schemes import SchemeOptions
 from jm_cirq.inputs.load import read_hamiltonian
 from jm_cirq.inputs.options import Reading
 from jm_cirq.inputs.states import read_state
@@ -28,6 +26,8 @@ from jm_cirq.plans.options import SAMPLERS
 from jm_cirq.preparations.choice import is_state_name
 from jm_cirq.preparations.preparation import GROUND, HARTREE_FOCK
 from jm_cirq.schemes.scheme import Scheme
+from jm_cirq.selection.options import SchemeOptions
+from jm_cirq.studies.preflight import preflight
 
 FORMAT_VERSION, MAX_TASKS = 1, 1_000_000
 # The axes of the grid that make an experiment, each with its default.

@@ -16,7 +16,7 @@ from cirq_google.engine.engine_client import EngineException
 from google.api_core import exceptions
 
 import jm_cirq as jm
-from jm_cirq.backends import job as jobs
+from jm_cirq.backends import submission as jobs
 
 TIMEOUT = TimeoutError("Reached max retry attempts for error: unavailable")
 TOO_LONG = RuntimeError("Job failed. INVALID_PROGRAM: Program too long")

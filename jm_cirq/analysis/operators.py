@@ -17,10 +17,10 @@ from jm_cirq.estimation.estimator import ESTIMATORS, Estimator, faint_note, make
 from jm_cirq.estimation.partial import on_measured_settings
 from jm_cirq.estimation.parts import parts_of, unframed_part
 from jm_cirq.estimation.record import Record
-from jm_cirq.experiment.agreement import convention_warnings
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import as_columns
+from jm_cirq.inputs.conventions import convention_warnings
 from jm_cirq.inputs.load import HamiltonianLike, read_observable
 from jm_cirq.inputs.observables import (
     ENERGY,

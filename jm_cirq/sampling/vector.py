@@ -14,7 +14,7 @@ from jm_cirq.common.errors import require_memory
 from jm_cirq.common.simd import aligned_zeros, copysign, filled_like, load16, popcount, sqrt, store
 from jm_cirq.common.work import inlined, inner, kernel, thread_count
 from jm_cirq.fermions.states import VECTOR_ADVICE, VectorState
-from jm_cirq.simulation.network import Network, lane_turn
+from jm_cirq.sampling.network import Network, lane_turn
 
 LANES = 16
 

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jm_cirq.analysis.analyze import joined_record, supported
+from jm_cirq.analysis.operators import estimator_for, joint_part
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
@@ -17,8 +19,6 @@ from jm_cirq.estimation.estimator import Estimator, faint_note
 from jm_cirq.estimation.rdm import Rdm, RdmMap, require_order
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.snapshots import TermReader
-from jm_cirq.experiment.analysis import joined_record, supported
-from jm_cirq.experiment.wanted import estimator_for, joint_part
 from jm_cirq.mitigation.combine import MitigationLike, undivided_note
 from jm_cirq.mitigation.drift import drift_note
 

@@ -11,7 +11,7 @@ from cirq_google.engine.engine_client import EngineException
 from google.api_core import exceptions
 
 import jm_cirq as jm
-from jm_cirq.backends import job as jobs
+from jm_cirq.backends import submission as jobs
 
 DIMER = plain.DATA / "dimer_base.fcidump"
 

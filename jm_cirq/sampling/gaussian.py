@@ -12,7 +12,7 @@ from jm_cirq.common.errors import require_memory
 from jm_cirq.common.simd import aligned_zeros, load8, store
 from jm_cirq.common.work import inlined, kernel, thread_count
 from jm_cirq.fermions.states import GaussianState
-from jm_cirq.simulation.network import Network, lane_turn
+from jm_cirq.sampling.network import Network, lane_turn
 
 LANES = 8
 

@@ -14,17 +14,17 @@ import numpy as np
 
 from jm_cirq.common.work import thread_count
 from jm_cirq.fermions.states import VectorState
+from jm_cirq.sampling.network import NO_TURNS, Network
+from jm_cirq.sampling.vector import VectorSampler, measure_lanes
 from jm_cirq.schemes.setting import Setting
-from jm_cirq.simulation.network import NO_TURNS, Network
-from jm_cirq.simulation.vector import VectorSampler, measure_lanes
 
 # The sampler comes first. By the time of the estimate, the other process has cached most of what
 # that needs, except for the reading of shots.
 REHEARSAL = """
 import gc, os
 gc.disable()
-import jm_cirq.simulation.ahead
-jm_cirq.simulation.ahead.sample_once()
+import jm_cirq.sampling.ahead
+jm_cirq.sampling.ahead.sample_once()
 jm_cirq.estimate("hubbard:1x2", scheme="four-round", shots=100)
 os._exit(0)
 """

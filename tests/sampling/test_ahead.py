@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import jm_cirq as jm
-from jm_cirq.simulation import ahead, vector
+from jm_cirq.sampling import ahead, vector
 
 
 def test_the_rehearsal_compiles_what_a_real_run_calls():

@@ -14,7 +14,7 @@ from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.mitigation.readings import Readings, spread
 from jm_cirq.preparations.forms import GaussianForm, VectorForm
 from jm_cirq.preparations.synthesis.decompose import decomposed
-from jm_cirq.simulation.trajectories import Trajectories
+from jm_cirq.sampling.trajectories import Trajectories
 
 STRONG = "depolarize1=0.004,depolarize2=0.03,readout01=0.01,readout10=0.04,dephasing=0.01"
 Q = cirq.LineQubit.range(6)

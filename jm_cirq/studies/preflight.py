@@ -5,7 +5,6 @@ from jm_cirq.estimation.estimator import make_estimator
 from jm_cirq.estimation.facts import Wiring
 from jm_cirq.estimation.record import Record
 from jm_cirq.experiment.experiment import Experiment
-from jm_cirq.experiment.schemes import BEST
 from jm_cirq.fermions.sectors import candidate_sectors
 from jm_cirq.fermions.states import GaussianState, require_vector_memory
 from jm_cirq.mitigation.combine import Mitigation
@@ -14,6 +13,7 @@ from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Plan
 from jm_cirq.preparations.preparation import GROUND
 from jm_cirq.preparations.symmetries import checked_symmetries, free_kind, stated_symmetries
+from jm_cirq.selection.options import BEST
 
 
 def preflight(

@@ -5,17 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from jm_cirq.analysis.analyze import result_from
 from jm_cirq.common.display import html_result, short_repr
 from jm_cirq.common.errors import InputError, require_positive
 from jm_cirq.common.limits import counted
 from jm_cirq.common.notes import Note, Noted, notes_json
+from jm_cirq.comparison.best import candidates, cost_name, predicted_cost
 from jm_cirq.devices.engine import Rates
 from jm_cirq.estimation.estimate import Estimate, expected_rmse
 from jm_cirq.estimation.facts import Origin
-from jm_cirq.experiment.analysis import result_from
-from jm_cirq.experiment.best import candidates, cost_name, predicted_cost
 from jm_cirq.experiment.resolution import Resolution
-from jm_cirq.experiment.schemes import BEST
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Plan
@@ -23,6 +22,7 @@ from jm_cirq.plans.prediction import predict_variance
 from jm_cirq.plans.running import Run
 from jm_cirq.plans.sizing import Sizer
 from jm_cirq.schemes.frames.factors import BASIS_ROTATION, FLUID
+from jm_cirq.selection.options import BEST
 
 
 @dataclass(frozen=True, repr=False)

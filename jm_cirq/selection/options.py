@@ -13,7 +13,6 @@ import numpy as np
 from jm_cirq.circuits.layout import GAMMAS, Layout
 from jm_cirq.common.errors import InputError, require_choice, require_count, require_positive
 from jm_cirq.common.limits import require_within
-from jm_cirq.experiment.choices import tailored_grid
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import joined, off_diagonal_size
@@ -31,6 +30,7 @@ from jm_cirq.schemes.scheme import SHADOWS, Scheme
 from jm_cirq.schemes.shadows import shadows
 from jm_cirq.schemes.tailoring.cache import cached_tailor
 from jm_cirq.schemes.tailoring.tailor import TAILORED, tailored_shape, untailorable
+from jm_cirq.selection.rectangles import tailored_grid
 
 if TYPE_CHECKING:
     from jm_cirq.devices.device import Device

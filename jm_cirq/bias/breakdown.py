@@ -5,6 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from jm_cirq.bias.frames import FrameErrors
+from jm_cirq.bias.reach import require_fixed_settings
+from jm_cirq.bias.report import ErrorReport
 from jm_cirq.circuits.operations import PREPARATION
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError, require_choice
@@ -12,8 +15,6 @@ from jm_cirq.common.notes import Note
 from jm_cirq.common.work import progress, threaded
 from jm_cirq.devices.names import as_element, element_name
 from jm_cirq.estimation.estimator import Estimator
-from jm_cirq.experiment.frame_errors import FrameErrors
-from jm_cirq.experiment.reach import require_fixed_settings
 from jm_cirq.experiment.resolution import Resolution
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
@@ -22,11 +23,10 @@ from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.dampings import PropagatedDampings, density_dampings
 from jm_cirq.noise.density import MAX_QUBITS, require_density_size
 from jm_cirq.noise.prepared import Place, PreparedValues, place_of
-from jm_cirq.noise.report import ErrorReport
 from jm_cirq.noise.transfer import is_pauli
-from jm_cirq.plans.setup import Setup
 from jm_cirq.preparations.symmetries import outside_sector_note
-from jm_cirq.simulation.fast import PREPARATION_TWIRL_NOTE, TWIRL_NOTE
+from jm_cirq.sampling.fast import PREPARATION_TWIRL_NOTE, TWIRL_NOTE
+from jm_cirq.setups.setup import Setup
 from jm_cirq.simulation.simulator import Simulator
 
 ENGINES = ("auto", "density", "propagation")

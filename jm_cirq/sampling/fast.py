@@ -13,17 +13,17 @@ from jm_cirq.devices.compiler import switch_numbers
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.states import GaussianState, State, VectorState
+from jm_cirq.sampling.faults import Faults
+from jm_cirq.sampling.gaussian import GaussianSampler
+from jm_cirq.sampling.network import NO_TURNS, Network
+from jm_cirq.sampling.vector import VectorSampler
 from jm_cirq.schemes.frames.frame import OrbitalFrame
 from jm_cirq.schemes.setting import Setting
 from jm_cirq.schemes.shadows import SWAP, switches
-from jm_cirq.simulation.faults import Faults
-from jm_cirq.simulation.gaussian import GaussianSampler
-from jm_cirq.simulation.network import NO_TURNS, Network
-from jm_cirq.simulation.vector import VectorSampler
 
 if TYPE_CHECKING:
     from jm_cirq.noise.circuit import NoisyCompiler
-    from jm_cirq.simulation.prepared import NoisyPreparation
+    from jm_cirq.sampling.prepared import NoisyPreparation
 
 TWIRL_NOTE = Note(
     "the noise is not Pauli noise on these gates, so its Pauli twirl was used", "twirl"

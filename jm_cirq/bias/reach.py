@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from jm_cirq.bias.report import term_rows
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.devices.names import as_element, element_name
 from jm_cirq.noise.dampings import PropagatedDampings
 from jm_cirq.noise.frame import Event, Program
 from jm_cirq.noise.parts import circuit_layers
-from jm_cirq.noise.report import term_rows
 from jm_cirq.noise.transfer import Channel
-from jm_cirq.plans.setup import Setup
+from jm_cirq.setups.setup import Setup
 
 
 def reach(setup: Setup, qubits: Any, moment: int, setting: int | None) -> list[dict[str, Any]]:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from jm_cirq.analysis.operators import Wanted
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import counted
@@ -16,7 +17,6 @@ from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.estimates import Estimates, Sweep
 from jm_cirq.estimation.partial import listed, without_pending
 from jm_cirq.estimation.record import Record
-from jm_cirq.experiment.wanted import Wanted
 from jm_cirq.inputs.load import HamiltonianLike
 from jm_cirq.inputs.observables import ENERGY, ObservablesLike
 from jm_cirq.mitigation.combine import Memo, Mitigation, MitigationLike

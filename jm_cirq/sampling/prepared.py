@@ -14,11 +14,11 @@ from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import VECTOR_ADVICE
 from jm_cirq.noise.frame import Program
 from jm_cirq.preparations.forms import GaussianForm, VectorForm
-from jm_cirq.simulation.faults import Faults
-from jm_cirq.simulation.gaussian import GaussianSampler
-from jm_cirq.simulation.network import Network
-from jm_cirq.simulation.trajectories import LANES, Trajectories
-from jm_cirq.simulation.vector import amplitude_parts, measure_lanes, require_lane_memory
+from jm_cirq.sampling.faults import Faults
+from jm_cirq.sampling.gaussian import GaussianSampler
+from jm_cirq.sampling.network import Network
+from jm_cirq.sampling.trajectories import LANES, Trajectories
+from jm_cirq.sampling.vector import amplitude_parts, measure_lanes, require_lane_memory
 
 # The single-precision numbers of the vectors that are held at once, if 16 of them are not more.
 GROUP_ENTRIES = 2**19

@@ -15,8 +15,8 @@ from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.dampings import PropagatedDampings, density_dampings
 from jm_cirq.noise.frame import Program
 from jm_cirq.noise.framed import FramedValues, density_values
-from jm_cirq.plans.setup import Setup
 from jm_cirq.schemes.frames.space import FrameSpace
+from jm_cirq.setups.setup import Setup
 
 
 class FrameErrors:

@@ -5,7 +5,6 @@ import dataclasses
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.facts import Origin
 from jm_cirq.experiment.resolution import Resolution
-from jm_cirq.experiment.schemes import BEST
 from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.plan import Plan
@@ -13,6 +12,7 @@ from jm_cirq.schemes.frames.factors import FLUID, unfactorable
 from jm_cirq.schemes.frames.hybrid import HYBRID
 from jm_cirq.schemes.frames.space import MOST_MODES
 from jm_cirq.schemes.tailoring.tailor import TAILORED
+from jm_cirq.selection.options import BEST
 
 # Beyond this the hybrid's search takes many minutes, so it is tried only when asked for.
 MOST_HYBRID_MODES = 24

@@ -18,7 +18,7 @@ from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.frame import Event
 from jm_cirq.noise.transfer import Channel, commutation_signs, is_pauli
 from jm_cirq.preparations.named import free_fermions
-from jm_cirq.simulation.fast import Finished, repetition_notes, stream
+from jm_cirq.sampling.fast import Finished, repetition_notes, stream
 
 # Up to here the distributions under all masks fit in memory at once.
 TABLE_QUBITS = 8

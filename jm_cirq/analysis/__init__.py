@@ -1,0 +1,1 @@
+"""Estimates and density matrices from a record. Nothing here runs a circuit."""

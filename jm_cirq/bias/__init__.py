@@ -1,0 +1,1 @@
+"""The exact effect of noise on each estimate."""

@@ -1,0 +1,1 @@
+"""What each scheme costs, and which costs least."""

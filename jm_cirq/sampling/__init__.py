@@ -1,0 +1,1 @@
+"""Draws shots from a state that it is handed, with or without noise."""

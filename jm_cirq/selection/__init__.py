@@ -1,0 +1,1 @@
+"""Picks and builds the scheme that the options describe."""

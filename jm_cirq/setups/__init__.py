@@ -1,0 +1,1 @@
+"""A Hamiltonian, a preparation, a scheme and a device, put together."""
