@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from jm_cirq.analysis.caveats import caveats
 from jm_cirq.analysis.operators import Wanted
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import counted
 from jm_cirq.common.notes import Note, as_notes, issue_warnings
 from jm_cirq.common.work import progress
-from jm_cirq.estimation.averages import few_masks_note
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.estimates import Estimates, Sweep
 from jm_cirq.estimation.partial import listed, without_pending
@@ -20,7 +20,6 @@ from jm_cirq.estimation.record import Record
 from jm_cirq.inputs.load import HamiltonianLike
 from jm_cirq.inputs.observables import ENERGY, ObservablesLike
 from jm_cirq.mitigation.combine import Memo, Mitigation, MitigationLike
-from jm_cirq.mitigation.drift import drift_note
 from jm_cirq.mitigation.plausible import implausible_note
 
 if TYPE_CHECKING:
@@ -72,18 +71,15 @@ def result_from(
     median_of_means: int | None = None,
 ) -> Any:
     """`analyze` for interim results, whose warnings are not raised."""
-    wanted, memo = Wanted.of(record, observable), Memo()
-    if not record.points:
-        return _of_point(record, wanted, estimator, mitigation, median_of_means, None)
-    points = []
+    wanted, memo, points = Wanted.of(record, observable), Memo(), []
     with progress("Analysing", len(record.points), "points") as bar:
-        for place in range(len(record.points)):
-            own = record.at(place)
+        for own in record.at_each_point():
             stages = Mitigation.parse(own.mitigation if mitigation is None else mitigation)
-            points.append(
-                _of_point(own, wanted, estimator, stages.at_point(own), median_of_means, memo)
-            )
+            stages = stages.at_point(own.without_truth()) if record.points else stages
+            points.append(_of_point(own, wanted, estimator, stages, median_of_means, memo))
             bar.update()
+    if not record.points:
+        return points[0]
     return Sweep(tuple(p.params for p in record.points), tuple(points), record, _summary(points))
 
 
@@ -118,16 +114,17 @@ def _of_point(
     groups = require_groups(median_of_means, stages)
     if groups > 1 and wanted.is_several:
         raise InputError("the median of means gives no covariances: take one observable at a time")
-    averages, covariance, systematic, notes = wanted.read(record, estimator, stages, groups, memo)
-    notes = (*record.notes, *notes, *few_masks_note(record), *stages.notes_on(record))
-    notes += drift_note(record)
+    blind = record.without_truth()
+    averages, covariance, systematic, notes = wanted.read(blind, estimator, stages, groups, memo)
+    notes = (*record.notes, *notes, *caveats(record, stages))
+    exact = {ENERGY: record.origin.exact_energy} | (record.origin.exact_values or {})
     found = {
         name: Estimate(
             operator.constant + average.value,
             average.variance**0.5,
             record.shots,
             average.degrees_of_freedom,
-            wanted.exact(record, name),
+            exact.get(name) if name in wanted.known else None,
             notes,
             str(stages),
             record,
@@ -169,7 +166,8 @@ def joined_record(record: Record | PathLike, results: "ResultsLike | None" = Non
 
 def supported(record: Record, given: MitigationLike) -> tuple[Record, Mitigation]:
     """The jobs that have results, and the mitigation that they allow."""
-    stages = Mitigation.parse(record.mitigation if given is None else given).suited_to(record)
+    stages = Mitigation.parse(record.mitigation if given is None else given)
+    stages = stages.suited_to(record.without_truth())
     record, lacking = without_pending(record)
     possible = stages.without_circuits(lacking)
     if dropped := [name for name in stages.names if name not in possible.names]:

@@ -29,8 +29,7 @@ from jm_cirq.inputs.observables import (
     read_observables,
 )
 from jm_cirq.mitigation.combine import Memo, Mitigation, undivided_note
-from jm_cirq.mitigation.parts import Part, mitigated_parts, purified_by_frames
-from jm_cirq.mitigation.purify import Purify
+from jm_cirq.mitigation.parts import Part, mitigated_parts, read_together
 from jm_cirq.mitigation.readings import Outcome
 
 
@@ -87,10 +86,6 @@ class Wanted:
                 known.add(name)
         return cls(operators, known, is_several, given is not None, tuple(notes))
 
-    def exact(self, record: Record, name: str) -> float | None:
-        values = {ENERGY: record.origin.exact_energy} | (record.origin.exact_values or {})
-        return values.get(name) if name in self.known else None
-
     def read(
         self,
         record: Record,
@@ -100,11 +95,8 @@ class Wanted:
         memo: Memo | None,
     ) -> Read:
         operators = list(self.operators.values())
-        if record.scheme.frames and Purify.name in stages.names and record.wiring.free_state:
-            terms, coefficients = as_columns(operators)
-            return self._from_replicates(
-                purified_by_frames(record, terms, stages), coefficients, []
-            )
+        if together := read_together(record, operators, stages):
+            return self._from_replicates(*together, [])
         parts = _parts(record, operators, estimator)
         if not any(part.coefficients.any() for part in parts):
             exact = [Average(0.0, 0.0, 1e9)] * len(operators)

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jm_cirq.analysis.analyze import joined_record, supported
+from jm_cirq.analysis.caveats import caveats
 from jm_cirq.analysis.operators import estimator_for, joint_part
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import issue_warnings
 from jm_cirq.common.work import progress, threaded
-from jm_cirq.estimation.averages import few_masks_note, freedom_of, unseen_term_variances
+from jm_cirq.estimation.averages import freedom_of, unseen_term_variances
 from jm_cirq.estimation.blocks import block_sums, count_blocks
 from jm_cirq.estimation.control import may_control
 from jm_cirq.estimation.estimator import Estimator, faint_note
@@ -20,7 +21,6 @@ from jm_cirq.estimation.rdm import Rdm, RdmMap, require_order
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.mitigation.combine import MitigationLike, undivided_note
-from jm_cirq.mitigation.drift import drift_note
 
 if TYPE_CHECKING:
     from jm_cirq.devices.results import ResultsLike
@@ -49,10 +49,8 @@ def rdm(
     if record.points:
         raise InputError("this is the record of a sweep: take one point's with record.at(place)")
     record, stages = supported(record, mitigation)
-    notes = (*record.notes, *few_masks_note(record), *stages.notes_on(record), *drift_note(record))
-    if record.hamiltonian.reading.get("operator_spin_order") == "blocked":
-        notes += ("the matrices are over interleaved spins, though the operator's were blocked",)
-    whole, record = record, joint_part(record)
+    notes, whole = caveats(record, stages), record.without_truth()
+    record = joint_part(whole)
     if real and order == 2 and record.sector.electrons is None:
         raise InputError("the real parts alone need a state with a known number of electrons")
     table = RdmMap(record.hamiltonian.modes, order, real)

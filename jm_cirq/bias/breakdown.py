@@ -49,7 +49,7 @@ def error_report(resolved: Resolution, engine: str, breakdown: bool) -> ErrorRep
         raise InputError("there is no noise to study: give a noise model with --noise")
     if engine == "density":
         require_density_size(resolved.sketch.layout.size, "use the propagation engine")
-    require_fixed_settings(resolved.setup.scheme.is_shadows)
+    require_fixed_settings(resolved.setup.scheme)
     assert resolved.noise is not None
     noisy = resolved.noise_options.noisy_preparation
     study = _Study(resolved.within_reach, resolved.noise, noisy, engine)

@@ -12,11 +12,12 @@ from jm_cirq.noise.dampings import PropagatedDampings
 from jm_cirq.noise.frame import Event, Program
 from jm_cirq.noise.parts import circuit_layers
 from jm_cirq.noise.transfer import Channel
+from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.setups.setup import Setup
 
 
 def reach(setup: Setup, qubits: Any, moment: int, setting: int | None) -> list[dict[str, Any]]:
-    require_fixed_settings(setup.scheme.is_shadows)
+    require_fixed_settings(setup.scheme)
     compiler, settings = setup.compiler, range(setup.scheme.first_frame)
     if not settings or (
         setting is not None and setting in range(len(settings), len(setup.scheme.settings))
@@ -72,8 +73,8 @@ def _reached(setup: Setup, erasure: Channel, moment: int, setting: int) -> list[
     return term_rows(operator.terms[hit], columns)
 
 
-def require_fixed_settings(is_shadows: bool) -> None:
-    if is_shadows:
+def require_fixed_settings(scheme: Scheme) -> None:
+    if scheme.draws_circuits:
         raise InputError(
             "shadows draw a new circuit for each mask, so they have no exact dampings: "
             "estimate with noise to sample their bias"

@@ -151,7 +151,7 @@ noise = group(
 
 def _import_techniques(_context: click.Context, _option: click.Parameter, path: str | None) -> None:
     if path is not None:
-        from jm_cirq.mitigation.importing import import_file
+        from jm_cirq.common.plugins import import_file
 
         import_file(path)
 

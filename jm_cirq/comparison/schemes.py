@@ -111,7 +111,7 @@ def _costs(
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     setup, seconds = option.within_reach, None
     variance = predict_variance(setup, precision, 0)
-    if not setup.scheme.is_shadows:
+    if not setup.scheme.draws_circuits:
         plan = Plan.of(option.with_gates, mitigation, Origin(), simulated=False)
         seconds = Sizer(plan, Rates()).for_precision(precision).seconds
     gates = map(setup.compiler.measuring_gates, range(len(setup.scheme.settings)))
@@ -131,7 +131,7 @@ def _errors(
     for seed in range(trial.seed, trial.seed + trial.runs):
         plan = Plan.of(option.setup, mitigation, option.noise_options.origin(seed), simulated=True)
         if trial.seconds is not None:
-            sizer = None if option.setup.scheme.is_shadows else Sizer(plan, Rates())
+            sizer = None if option.setup.scheme.draws_circuits else Sizer(plan, Rates())
             if sizer is None or (sizing := sizer.for_seconds(trial.seconds)) is None:
                 note = f"{trial.seconds:g} seconds are too few for every circuit's error bar"
                 return dict.fromkeys(("rmse", "bias", "standard_error", "shots")), (note,)

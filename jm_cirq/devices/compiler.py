@@ -72,7 +72,7 @@ class Compiler:
         if variant.bare or self.scheme.frame_of(variant.setting):
             return []
         setting = self.scheme.settings[variant.setting]
-        if self.scheme.is_shadows:
+        if self.scheme.draws_circuits:
             numbers = np.arange(2 * setting.modes * (setting.modes - 1))
             placeholders = _FIRST_PLACEHOLDER + _PLACEHOLDER_STEP * numbers
             setting = sorting_network(

@@ -161,7 +161,7 @@ class Control:
 def may_control(record: Record, variant: Variant) -> bool:
     """Whether a circuit has enough masks, repeated often enough."""
     masks = record.count_masks(variant)
-    if not record.control or record.scheme.is_shadows or masks < FEWEST_MASKS:
+    if not record.control or record.scheme.draws_circuits or masks < FEWEST_MASKS:
         return False
     return record.count_shots(variant) >= FEWEST_REPETITIONS * masks
 

@@ -30,7 +30,7 @@ CHUNK = 400_000
 def in_reach(estimator: Estimator, state: State) -> bool:
     """Whether the exact formula exists for this estimator, and is quick enough on this state."""
     scheme, terms = estimator.scheme, estimator.terms
-    if estimator.is_pooled and not scheme.is_shadows:
+    if estimator.is_pooled and not scheme.draws_circuits:
         chemistry = terms.shape[1] == 4 and monomials.is_balanced(terms).all()
         separated = all(is_separated(setting.matrix) for setting in scheme.settings)
         if not (chemistry and separated and scheme.modes <= MAX_POOLED_MODES):
@@ -106,7 +106,7 @@ def _second_moments(estimator: Estimator, state: State) -> Iterator[tuple[np.nda
         means[signs != 0] = state.expectations(product[signs != 0])
         rows = np.abs(means) > 1e-15
         first, second, product = chunk[0][rows], chunk[1][rows], product[rows]
-        if scheme.is_shadows:
+        if scheme.draws_circuits:
             values = signs[rows] * _both_paired(scheme.modes, terms[first], terms[second], product)
         elif estimator.is_pooled:
             pairs = TermPairs(terms[first], terms[second])

@@ -88,7 +88,7 @@ def make_estimator(
     `reference` holds the expected occupation of each mode. It only steers the shares. A
     tailored scheme brings its own pooled shares for the terms that it was made for.
     """
-    if scheme.is_shadows and name != "pooled":
+    if scheme.draws_circuits and name != "pooled":
         raise InputError(f"the {name} estimator needs fixed settings: shadows are always pooled")
     if scheme.order is not None and name != "pooled":
         raise InputError(f"the {name} estimator does not go with the {scheme.name} scheme")

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -82,7 +82,7 @@ class Record:
             _require_packed("masks", batch.masks, len(batch.masks), 2 * modes)
             if batch.bits is not None:
                 _require_packed("bits", batch.bits, batch.shots, modes + self.ancillas)
-            paired = self.scheme.is_shadows and not batch.variant.bare
+            paired = self.scheme.draws_circuits and not batch.variant.bare
             expected = (len(batch.masks), 2 * modes) if paired else ()
             if getattr(batch.pairings, "shape", ()) != expected:
                 raise InputError("a batch's pairings do not match its scheme and masks")
@@ -163,6 +163,19 @@ class Record:
             covariances=point.covariances,
             points=(),
         )
+
+    def at_each_point(self) -> Iterator["Record"]:
+        """A run without a sweep is its own one point."""
+        return map(self.at, range(len(self.points))) if self.points else iter([self])
+
+    def without_truth(self) -> "Record":
+        """Only what a run on hardware could hold too. Notes go, as they may quote the rest."""
+        unknown: dict[str, Any] = {"exact_energy": None, "exact_values": None}
+        origin = dataclasses.replace(
+            self.origin, **unknown, noise=None, noise_scale=1.0, noisy_preparation=False, run=None
+        )
+        points = tuple(dataclasses.replace(point, **unknown, notes=()) for point in self.points)
+        return dataclasses.replace(self, origin=origin, points=points, notes=())
 
     def count_masks(self, variant: Variant) -> int:
         return sum(len(batch.masks) for batch in self.select(variant))

@@ -92,7 +92,7 @@ class TermReader:
             factors = self.scales[rows] * determinants[rows]
             return rows.astype(np.int32), factors, keys(terms, qubits[rows, :2])
         x, y = np.abs(self.matrix[:, 0::2]), np.abs(self.matrix[:, 1::2])
-        possible = (x @ y.T + y @ x.T > 0) | self.estimator.scheme.is_shadows
+        possible = (x @ y.T + y @ x.T > 0) | self.estimator.scheme.draws_circuits
         possible = np.pad(possible, (0, 1), constant_values=True)
         arranged = np.stack([terms[:, order] for _, order in PAIRINGS], axis=1)
         ends = possible[arranged[..., 0::2], arranged[..., 1::2]]

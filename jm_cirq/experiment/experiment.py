@@ -234,7 +234,7 @@ class Experiment:
         They are in native gates if asked, and by default if there is a device, a gate or noise.
         """
         setup = self._resolved.setup
-        if setup.scheme.is_shadows:
+        if setup.scheme.draws_circuits:
             raise InputError("shadows have no fixed circuits: each mask comes with its own")
         if not setup.preparation.has_gates and setup.encoding.order is not None:
             raise InputError(

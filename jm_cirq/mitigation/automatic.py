@@ -23,7 +23,7 @@ def to_plan(record: Record, preparation: Callable[[], NativeCircuit]) -> list[Te
         stages.append(Zne("linear"))
     if record.wiring.preparation_gates and usable_twin(preparation(), record) is not None:
         stages.append(Train())
-    if not record.scheme.is_shadows:
+    if not record.scheme.draws_circuits:
         stages.append(Twirl())
     return stages
 

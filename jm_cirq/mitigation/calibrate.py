@@ -14,7 +14,7 @@ from jm_cirq.mitigation.flips import FlipCorrection
 from jm_cirq.mitigation.noise_fit import Modelled, RateModel, fitted_dampings
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, spread
-from jm_cirq.mitigation.technique import Technique
+from jm_cirq.mitigation.technique import READOUT_DAMPINGS, SETTING_DAMPINGS, Technique
 from jm_cirq.schemes.visibility import squared_visibilities
 
 MOST_PROBES, FAINTEST_PROBE, SHARP_PROBE = 300, 1e-3, 0.99
@@ -46,14 +46,12 @@ class Calibrate(Technique):
 
     name = "calibrate"
     order = 30
+    provides, replaces = (SETTING_DAMPINGS,), (READOUT_DAMPINGS,)
     shots: float = 0.3
 
     def plan(self, planning: Planning) -> None:
-        counted = (
-            "postselect" in planning.techniques and planning.record.sector.electrons is not None
-        )
         for k, setting in enumerate(planning.record.scheme.settings):
-            share = self.shots if setting.gates or counted else max(1, self.shots)
+            share = self.shots if setting.gates or planning.counts_electrons else max(1, self.shots)
             share *= planning.shots[Variant.data(k)]
             # A mirror would end in the state's encoding, whose qubits are not the modes.
             if _is_blind(planning.record, k) and not planning.record.encoding.network:
@@ -65,7 +63,7 @@ class Calibrate(Technique):
         return variant.undressed == Variant.calibration(variant.setting)
 
     def apply(self, readings: Readings) -> None:
-        if readings.record.scheme.is_shadows:
+        if readings.record.scheme.draws_circuits:
             readings.dampings[0] = _by_degree(readings)
             return
         if self.name not in readings.memo:
@@ -96,7 +94,7 @@ class Calibrate(Technique):
 
 def _is_blind(record: Record, setting: int) -> bool:
     scheme = record.scheme
-    if scheme.is_shadows or not scheme.settings[setting].gates:
+    if scheme.draws_circuits or not scheme.settings[setting].gates:
         return False
     probes = monomials.diagonal_terms(scheme.modes)
     return bool(squared_visibilities(scheme.settings[setting].matrix, probes).sum() < BLIND_BELOW)

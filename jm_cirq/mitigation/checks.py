@@ -103,7 +103,7 @@ class Checks:
         if parity is None:
             return []
         found = [Parity(everything, Group(everything, parity), (-1) ** len(setting.negated))]
-        if self.record.sector.spin is None or self.record.scheme.is_shadows or not self.groups:
+        if self.record.sector.spin is None or self.record.scheme.draws_circuits or not self.groups:
             return found
         up = self.groups[0]
         qubits = _kept_apart(setting, up.modes)

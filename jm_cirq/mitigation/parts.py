@@ -1,20 +1,21 @@
 """Mitigates each part of a record with frames as an ordinary record, and joins the results."""
 
-import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jm_cirq.common.notes import Note
-from jm_cirq.estimation.estimator import Estimator, make_estimator
+from jm_cirq.estimation.estimator import Estimator
 from jm_cirq.estimation.parts import parts_of
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
+from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.fermions.observables import as_columns
 from jm_cirq.mitigation.combine import Memo, Mitigation
-from jm_cirq.mitigation.purify import Purify, needed_pairs, pair_design
-from jm_cirq.mitigation.readings import Outcome, spread
+from jm_cirq.mitigation.readings import Outcome
 
 
 class Part(NamedTuple):
@@ -68,35 +69,18 @@ def _one_of_each_kind(notes: list[str]) -> list[str]:
     ]
 
 
-def purified_by_frames(record: Record, terms: np.ndarray, mitigation: Mitigation) -> Outcome:
-    """For free fermions. No part sees the one-body matrix well, so it is fitted to them all."""
-    rest = Mitigation(tuple(s for s in mitigation.stages if s.name != Purify.name))
-    pairs, outcomes, designs = needed_pairs(record), [], []
-    for part in parts_of(record):
-        own, design = pair_design(part.scheme, part.frame, pairs)
-        estimator = make_estimator("pooled", part.scheme, own, part.reference)
-        outcomes.append(rest.within(part, record).apply(part, estimator))
-        designs.append(design)
-    joined = _joined(record, outcomes)
-    errors = spread(joined.values)
-    weights = 1 / np.hypot(errors, np.median(errors) / 10 + 1e-12)
-    solve = (np.linalg.pinv(np.vstack(designs) * weights[:, None]) * weights).T
-    wanted = len(terms)
+def read_together(
+    record: Record, operators: list[Hamiltonian], mitigation: Mitigation
+) -> tuple[Outcome, np.ndarray] | None:
+    """As `mitigated_parts`, if a technique reads all of a record's parts at once."""
 
-    def with_room(values: np.ndarray) -> np.ndarray:
-        return np.concatenate([np.zeros((*values.shape[:-1], wanted)), values @ solve], axis=-1)
+    def mitigated(others: Mitigation, estimators: Sequence[Estimator]) -> Outcome:
+        pairs = zip(parts_of(record), estimators)
+        return _joined(record, [others.within(part, record).apply(part, e) for part, e in pairs])
 
-    outcome = dataclasses.replace(
-        joined,
-        terms=monomials.stacked(terms, pairs),
-        values=with_room(joined.values),
-        doubts={cause: with_room(doubt) for cause, doubt in joined.doubts.items()},
-        lost=np.full(wanted + len(pairs), joined.lost.max(initial=0)),
-        uncontrolled=None,
-    )
-    # What purify corrects is measured from the Gaussian state that these pairs make.
-    covariance = np.zeros((2 * record.measured.modes,) * 2)
-    covariance[pairs[:, 0], pairs[:, 1]] = outcome.values[0, wanted:]
-    outcome.values[:, :wanted] = monomials.sub_pfaffians(covariance - covariance.T, terms)
-    Purify().finish(outcome)
-    return outcome.first(wanted)
+    for stage in mitigation.stages if record.scheme.frames else ():
+        others = Mitigation(tuple(other for other in mitigation.stages if other is not stage))
+        terms, coefficients = as_columns(operators)
+        if outcome := stage.read_together(record, terms, partial(mitigated, others)):
+            return outcome, coefficients
+    return None

@@ -11,6 +11,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.record import Record
+from jm_cirq.mitigation.technique import SELECTION
 
 if TYPE_CHECKING:
     import cirq
@@ -28,6 +29,7 @@ class Planning:
         shots: Each circuit's shots, relative to the others'. Give a circuit the weight that its
             result has in the estimate, times its setting's. Noise is allowed for afterwards.
         techniques: The names of all that are planned.
+        provided: What they provide.
         gate_faults: The expected errors for each two-qubit gate, by the device's calibration.
         known: What techniques want the record to keep: JSON data and arrays, under their names.
         covariances: Of added preparations that are free fermions, for the control variate.
@@ -36,6 +38,7 @@ class Planning:
     record: Record
     shots: Weights
     techniques: tuple[str, ...]
+    provided: frozenset[str]
     compiler: Compiler
     compile_preparation: Callable[["cirq.AbstractCircuit"], NativeCircuit]
     gate_faults: float = TYPICAL_GATE_FAULTS
@@ -46,6 +49,11 @@ class Planning:
     @property
     def settings(self) -> range:
         return range(len(self.record.scheme.settings))
+
+    @property
+    def counts_electrons(self) -> bool:
+        """Whether the shots of settings without gates will be selected by their electrons."""
+        return SELECTION in self.provided and self.record.sector.electrons is not None
 
     @property
     def preparation(self) -> NativeCircuit:

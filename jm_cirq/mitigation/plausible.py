@@ -37,7 +37,7 @@ class _Job(NamedTuple):
 
 def implausible_note(record: Record) -> tuple[Note, ...]:
     """For an export's results. Noise makes bits random at worst, and spares shorter circuits."""
-    points = map(record.at, range(len(record.points))) if record.points else [record]
+    points = record.at_each_point()
     jobs = {job for point in points for part in parts_of(point) for job in _jobs(part)}
     qubits, odd = record.scheme.modes + record.ancillas, []
     for job in sorted(jobs):

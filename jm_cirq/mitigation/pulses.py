@@ -14,7 +14,7 @@ class _Dressing(Technique):
     flag: ClassVar[str]
 
     def require(self, record: Record) -> None:
-        if record.scheme.is_shadows:
+        if record.scheme.draws_circuits:
             raise InputError(
                 f"{self.name} needs fixed circuits, and shadows draw one for each mask"
             )

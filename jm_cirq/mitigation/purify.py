@@ -1,12 +1,16 @@
 """Moves the measured values to the nearest that a state of the prepared kind can have."""
 
+import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
+from jm_cirq.estimation.estimator import Estimator, make_estimator
 from jm_cirq.estimation.facts import REAL
+from jm_cirq.estimation.parts import parts_of
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.physical import TOLERANCE, Conditions
@@ -62,6 +66,49 @@ class Purify(Technique):
             _rebuild(outcome)
         else:
             _project(outcome)
+
+    def read_together(
+        self,
+        record: Record,
+        terms: np.ndarray,
+        mitigated: Callable[[Sequence[Estimator]], Outcome],
+    ) -> Outcome | None:
+        """For free fermions. No part sees the one-body matrix well, so it is fitted to them all."""
+        if not record.wiring.free_state:
+            return None
+        pairs, parts = needed_pairs(record), parts_of(record)
+        seen, designs = zip(*(pair_design(part.scheme, part.frame, pairs) for part in parts))
+        estimators = [
+            make_estimator("pooled", p.scheme, own, p.reference) for p, own in zip(parts, seen)
+        ]
+        return _fitted_to_parts(mitigated(estimators), designs, pairs, terms)
+
+
+def _fitted_to_parts(
+    joined: Outcome, designs: Sequence[np.ndarray], pairs: np.ndarray, terms: np.ndarray
+) -> Outcome:
+    errors = spread(joined.values)
+    weights = 1 / np.hypot(errors, np.median(errors) / 10 + 1e-12)
+    solve = (np.linalg.pinv(np.vstack(designs) * weights[:, None]) * weights).T
+    wanted = len(terms)
+
+    def with_room(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([np.zeros((*values.shape[:-1], wanted)), values @ solve], axis=-1)
+
+    outcome = dataclasses.replace(
+        joined,
+        terms=monomials.stacked(terms, pairs),
+        values=with_room(joined.values),
+        doubts={cause: with_room(doubt) for cause, doubt in joined.doubts.items()},
+        lost=np.full(wanted + len(pairs), joined.lost.max(initial=0)),
+        uncontrolled=None,
+    )
+    # What purify corrects is measured from the Gaussian state that these pairs make.
+    covariance = np.zeros((2 * joined.record.measured.modes,) * 2)
+    covariance[pairs[:, 0], pairs[:, 1]] = outcome.values[0, wanted:]
+    outcome.values[:, :wanted] = monomials.sub_pfaffians(covariance - covariance.T, terms)
+    _rebuild(outcome)
+    return outcome.first(wanted)
 
 
 def _groups(record: Record) -> list[Group]:

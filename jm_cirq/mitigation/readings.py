@@ -101,6 +101,7 @@ class Readings:
         corrections: For some, a function that `measured` applies to every run but the vacuum's.
         faults: The errors that the identity's circuit makes, as its folds measure them, or 0.
         doubts: For each cause and setting, a bias that may be left in the corrected values.
+        provided: What the run's techniques provide.
         memo: Slow results that techniques keep, from the vacuum's circuits alone. They are
             shared with `of_preparation`, and between the points of a sweep.
     """
@@ -121,6 +122,7 @@ class Readings:
         self.blocks = int(np.clip(MOST_ENTRIES / self.shares.size, FEWEST_BLOCKS, MOST_BLOCKS))
         self.memo: dict[Hashable, Any] = {}
         self.techniques: Sequence[Technique] = ()
+        self.provided: frozenset[str] = frozenset()
         self._measured: dict[Variant, np.ndarray] = {}
         self._uncontrolled: dict[Variant, np.ndarray] = {}
         self._kept: dict[Variant, int] = {}

@@ -9,7 +9,7 @@ from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.flips import FlipCorrection
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings
-from jm_cirq.mitigation.technique import Technique
+from jm_cirq.mitigation.technique import READOUT_DAMPINGS, Technique
 from jm_cirq.schemes.visibility import by_degree, determinants, qubit_sets
 
 
@@ -26,6 +26,7 @@ class Readout(Technique):
 
     name = "readout"
     order = 20
+    provides = (READOUT_DAMPINGS,)
     shots: float = 0.2
 
     def plan(self, planning: Planning) -> None:
@@ -48,7 +49,7 @@ class Readout(Technique):
                 sets = qubit_sets(scheme.modes, size)
                 if size not in by_size:
                     by_size[size] = by_size[1][:, sets].prod(axis=2)
-                if scheme.is_shadows:
+                if scheme.draws_circuits:
                     weights = np.ones((1, len(sets)))
                 elif estimator.is_pooled:
                     weights = determinants(scheme.settings[setting].matrix, terms) ** 2 + 1e-30

@@ -2,25 +2,28 @@
 
 import dataclasses
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.plugins import Plugin
 
 if TYPE_CHECKING:
     from jm_cirq.circuits.variant import Variant
+    from jm_cirq.estimation.estimator import Estimator
     from jm_cirq.estimation.record import Record
     from jm_cirq.estimation.shots import Selection
     from jm_cirq.mitigation.planning import Planning
     from jm_cirq.mitigation.readings import Outcome, Readings
 
-REGISTERED: dict[str, type["Technique"]] = {}
-_RESERVED = ("auto", "none")
+# What a technique may do for a run, as others need to know it.
+SELECTION, READOUT_DAMPINGS = "selection", "readout-dampings"
+SETTING_DAMPINGS, EXTRAPOLATION = "setting-dampings", "extrapolation"
 
 
-class Technique:
+class Technique(Plugin):
     """Asks for circuits when a run is planned, and turns readings into better ones afterwards.
 
     A subclass with a `name` can be asked for by that name. It sees only circuits and a record:
@@ -30,28 +33,34 @@ class Technique:
     Attributes:
         order: Techniques run in rising order: postselect 10, readout 20, calibrate 30, zne 40,
             train 50, symmetry 60, purify 70, twirl 80 and decouple 90.
+        provides: What it does that others allow for: "selection" by the state's symmetries,
+            "readout-dampings", "setting-dampings", "extrapolation", or a word of your own.
+        requires: What some other technique of the run must provide.
+        replaces: A technique that provides any of these still runs its circuits, but its
+            corrections give way to this one's.
         knows_frames: Whether it allows for the frame that follows each preparation that it adds.
     """
 
-    name: ClassVar[str]
+    registered: ClassVar[dict[str, type["Technique"]]] = {}
+    reserved = ("auto", "none")
     order: ClassVar[float] = 55
+    provides: ClassVar[tuple[str, ...]] = ()
+    requires: ClassVar[tuple[str, ...]] = ()
+    replaces: ClassVar[tuple[str, ...]] = ()
     knows_frames: ClassVar[bool] = False
-
-    def __init_subclass__(cls) -> None:
-        name = vars(cls).get("name")
-        if name is None:
-            return
-        if not (isinstance(name, str) and name.replace("-", "_").isidentifier()):
-            raise InputError(f"a technique's name must be one word, not {name!r}")
-        if name in _RESERVED or (name in REGISTERED and REGISTERED[name].is_built_in()):
-            raise InputError(f"the name {name} is taken: give the technique another")
-        REGISTERED[name] = cls
 
     def plan(self, planning: "Planning") -> None:
         """Adds circuits to `planning.shots`, or changes those that are there."""
 
     def require(self, record: "Record") -> None:
         """Refuses a run that the technique cannot serve, before any shot is spent."""
+
+    def why_idle(self, record: "Record", provided: Collection[str]) -> str | None:
+        """Why it has nothing to do for this state, beside techniques that have `provided` this.
+
+        A single run is then refused, and a sweep goes without the technique at that point.
+        """
+        return None
 
     def reaches_preparation(self, record: "Record") -> bool:
         """Whether it removes the bias of the preparation's gates. If none does, a run warns."""
@@ -75,17 +84,17 @@ class Technique:
     def finish(self, outcome: "Outcome") -> None:
         """Updates the terms' values once the settings are mixed."""
 
-    def require_frames_known(self) -> None:
-        if not self.knows_frames:
-            raise InputError(
-                f"{self.name} adds a preparation, and this scheme's frames would change that "
-                "state. Let it allow for readings.record.frame and set knows_frames, or use a "
-                "scheme without frames"
-            )
+    def read_together(
+        self,
+        record: "Record",
+        terms: np.ndarray,
+        mitigated: Callable[[Sequence["Estimator"]], "Outcome"],
+    ) -> "Outcome | None":
+        """For a record with frames: the terms from all its parts at once, or None to read each.
 
-    @classmethod
-    def is_built_in(cls) -> bool:
-        return cls.__module__.startswith(f"{__package__}.")
+        `mitigated` puts one estimator for each of `parts_of(record)` through the other techniques.
+        """
+        return None
 
     @classmethod
     def from_details(cls, details: Sequence[str]) -> "Technique":

@@ -1,5 +1,6 @@
 """Runs a twin of the preparation whose answer is known, and subtracts the error left in it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.checks import group_labels
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, spread
-from jm_cirq.mitigation.technique import Technique
+from jm_cirq.mitigation.technique import EXTRAPOLATION, Technique
 from jm_cirq.mitigation.zne import PAIRED_ERRORS
 from jm_cirq.preparations.solvable import SolvableState
 from jm_cirq.preparations.symmetries import symmetries_within
@@ -52,8 +53,11 @@ class Train(Technique):
             raise InputError(
                 "the record holds no twin circuits: ask for this mitigation when the run is planned"
             )
-        if not record.batches and not record.wiring.preparation_gates:
-            raise InputError("train needs a preparation with two-qubit gates, to make a twin of")
+
+    def why_idle(self, record: Record, provided: Collection[str]) -> str | None:
+        if record.wiring.preparation_gates:
+            return None
+        return "train needs a preparation with two-qubit gates, to make a twin of"
 
     def reaches_preparation(self, record: Record) -> bool:
         return True
@@ -71,7 +75,7 @@ class Train(Technique):
         if (covariance := twin.state.covariance) is not None:
             planning.covariances[TWIN] = covariance
         faults = planning.gate_faults * twin.circuit.two_qubit_gates
-        everywhere = faults > SHALLOW_FAULTS or "zne" not in planning.techniques
+        everywhere = faults > SHALLOW_FAULTS or EXTRAPOLATION not in planning.provided
         signal = np.abs(twin.state.expectations(record.fragment.terms)) > NO_SIGNAL
         has_identity = not all(setting.gates for setting in record.scheme.settings)
         for variant, share in list(planning.shots.items()):
@@ -94,7 +98,7 @@ class Train(Technique):
             readings.record.frame,
         )
         truth = (state.turned(frame.rotation.matrix) if frame else state).expectations(twin.terms)
-        extrapolated = any(technique.name == "zne" for technique in readings.techniques)
+        extrapolated = EXTRAPOLATION in readings.provided
         is_close = extrapolated and readings.record.wiring.gate == "cz"
         unlike = UNLIKE_AFTER_FOLDS if is_close else UNLIKE_OTHERWISE
         read = {k: _read(readings, k) for k in twin.settings}

@@ -1,7 +1,7 @@
 """Zero-noise extrapolation, by running gates forward, backward and forward again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from jm_cirq.common.notes import Note
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, resolved, spread
-from jm_cirq.mitigation.technique import Technique
+from jm_cirq.mitigation.technique import EXTRAPOLATION, SETTING_DAMPINGS, Technique
 
 DEFAULT_FOLDS = {"linear": (1, 3), "richardson": (1, 3, 5), "exponential": (1, 3)}
 # How far the decay rates of terms of one degree are expected to lie apart, relative to their mean.
@@ -51,6 +51,7 @@ class Zne(Technique):
 
     name = "zne"
     order = 40
+    provides = (EXTRAPOLATION,)
     method: str = "exponential"
     folds: tuple[int, ...] = ()
 
@@ -76,11 +77,20 @@ class Zne(Technique):
             )
         return cls(details[0], tuple(map(int, details[1:]))) if details else cls()
 
+    def why_idle(self, record: Record, provided: Collection[str]) -> str | None:
+        if SETTING_DAMPINGS not in provided or record.wiring.has_gates_before_mask:
+            return None
+        return (
+            "calibrate and zne both remove the whole damping by the settings' gates, and the "
+            "preparation has no two-qubit gates to fold, so together they would correct it "
+            "twice: choose one"
+        )
+
     def reaches_preparation(self, record: Record) -> bool:
         return True
 
     def plan(self, planning: Planning) -> None:
-        record, calibrated = planning.record, "calibrate" in planning.techniques
+        record, calibrated = planning.record, SETTING_DAMPINGS in planning.provided
         weights = np.maximum(np.abs(self._coefficients()), LEAST_WEIGHT)
         for k in planning.settings:
             share, folded = planning.shots[Variant.data(k)], _folded_parts(record, k, calibrated)
@@ -91,7 +101,7 @@ class Zne(Technique):
         return variant.kind == DATA and max(variant.fold, variant.preparation_fold) > 1
 
     def apply(self, readings: Readings) -> None:
-        calibrated = any(technique.name == "calibrate" for technique in readings.techniques)
+        calibrated = SETTING_DAMPINGS in readings.provided
         for setting in readings.settings:
             if folded := _folded_parts(readings.record, setting, calibrated):
                 variants = [

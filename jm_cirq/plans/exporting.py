@@ -26,7 +26,7 @@ def export(
 
     setup, device = plan.setup, plan.setup.device
     assert device is not None
-    if setup.scheme.is_shadows:
+    if setup.scheme.draws_circuits:
         raise InputError(
             "shadows need a new circuit for each mask, so they make no sweep to export"
         )

@@ -73,14 +73,16 @@ def draw_batches(
     drift changes data and calibration alike. The split does not change the masks.
     """
     width = -(-scheme.modes // 4)
-    size = sum(masks.values()) * (width * (1 + repetitions) + 2 * scheme.modes * scheme.is_shadows)
+    size = sum(masks.values()) * (
+        width * (1 + repetitions) + 2 * scheme.modes * scheme.draws_circuits
+    )
     require_memory("a record of that many shots", size, "Take fewer shots.")
     timed = []
     for place, (variant, count) in enumerate(masks.items(), first_place):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(place, 0)))
         packed = rng.integers(0, 256, (count, width), np.uint8)
         packed[:, -1] &= 0xFF << (-2 * scheme.modes % 8) & 0xFF
-        paired = scheme.is_shadows and not variant.bare
+        paired = scheme.draws_circuits and not variant.bare
         pairings = random_pairings(scheme.modes, count, rng) if paired else None
         whole = Batch(variant, packed, repetitions, pairings)
         sizes = [count] if most_masks is None else job_sizes(count, most_masks, rounds)

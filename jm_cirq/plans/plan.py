@@ -79,13 +79,27 @@ class Plan:
         suited = mitigation.suited_to(record, partial(compiler.preparation, Variant()))
         data = {Variant.data(k): share for k, share in enumerate(setup.scheme.fractions)}
         planning = Planning(
-            record, data, suited.names, compiler, setup.compiled, gate_faults(setup)
+            record,
+            data,
+            suited.names,
+            suited.provided,
+            compiler,
+            setup.compiled,
+            gate_faults(setup),
         )
         for stage in suited.stages:
             added = len(planning.preparations)
             stage.plan(planning)
-            if setup.scheme.frames and len(planning.preparations) > added:
-                stage.require_frames_known()
+            if (
+                setup.scheme.frames
+                and len(planning.preparations) > added
+                and not stage.knows_frames
+            ):
+                raise InputError(
+                    f"{stage.name} adds a preparation, and this scheme's frames would change that "
+                    "state. Let it allow for readings.record.frame and set knows_frames, or use a "
+                    "scheme without frames"
+                )
         _require_possible(planning)
         planning.shots = _with_shared_vacuum(planning.shots, setup.scheme.first_frame)
 

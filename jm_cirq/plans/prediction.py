@@ -136,7 +136,7 @@ def predict_variance(setup: Setup, precision: float, seed: int) -> Variance:
     estimator, notes = setup.estimator, setup.all_notes(compiled=False)
     notes += outside_sector_note(setup.preparation, setup.hamiltonian)
     bound = None
-    if setup.scheme.randomized and not setup.scheme.is_shadows and len(estimator.terms):
+    if setup.scheme.randomized and not setup.scheme.draws_circuits and len(estimator.terms):
         bound = shots_for_terms(setup.scheme, estimator.terms, precision, 0.05)
     if (variances := _exact_variances(setup, state)) is not None:
         total = (variances / fractions).sum()

@@ -88,7 +88,7 @@ class Run:
         circuits = len(self.plan.fractions)
         pilot = max(self._in_all(PILOT_SHOTS), PILOT_MASKS * self.repetitions * circuits)
         self._start(int(min(pilot, limit)), precision)
-        if self.options.is_processor and self.plan.record.scheme.is_shadows:
+        if self.options.is_processor and self.plan.record.scheme.draws_circuits:
             from jm_cirq.backends.shadows import MOST_JOBS
 
             limit = min(limit, MOST_JOBS * self.repetitions)
@@ -130,7 +130,7 @@ class Run:
             self.plan = self.plan.with_record(record)
         if record.batches:
             self.repetitions = record.batches[-1].repetitions
-        elif options.is_hardware and not record.scheme.is_shadows:
+        elif options.is_hardware and not record.scheme.draws_circuits:
             self._plan_as_export(shots, precision)
         else:
             self._extend(shots)
@@ -174,7 +174,7 @@ class Run:
             return
         # Masks are dear here, so no circuit is left with too few of them.
         most = min(MASKS_PER_CALL, self.plan.masks_per_job(repetitions))
-        if self.options.is_hardware and self.plan.record.scheme.is_shadows:
+        if self.options.is_hardware and self.plan.record.scheme.draws_circuits:
             self._note_shadow_jobs((self.plan.record.shots + shots) // repetitions)
             most = 1 if self.options.is_processor else most
         self.plan = self.plan.extended(shots, repetitions, wanted_masks=FEW_MASKS, most_masks=most)

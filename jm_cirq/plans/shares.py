@@ -13,7 +13,6 @@ from jm_cirq.circuits.variant import VACUUM, Variant, Weights
 from jm_cirq.fermions.determinants import DiagonalEnergy
 from jm_cirq.mitigation.planning import TYPICAL_GATE_FAULTS, Planning
 from jm_cirq.schemes.tailoring.reference import diagonal_spread
-from jm_cirq.schemes.tailoring.tailor import TAILORED
 from jm_cirq.setups.setup import Setup
 
 if TYPE_CHECKING:
@@ -82,7 +81,7 @@ def growth(setup: Setup, planning: Planning, variant: Variant) -> Growth:
     after = planning.gate_faults * setting.two_qubit_gates * variant.fold
     exponent = PREPARATION_RATE * before + SETTING_RATE * after
     scheme = setup.scheme
-    counted = "postselect" in planning.techniques and planning.record.sector.electrons is not None
+    counted = planning.counts_electrons
     if scheme.jumps:
         moved = UNSEEN_SHARE * before if counted else before + _flips(setup) * scheme.modes
         if not prepared:
@@ -90,7 +89,7 @@ def growth(setup: Setup, planning: Planning, variant: Variant) -> Growth:
             moved = (_flips(setup) * scheme.modes) ** 2 * UNSEEN_SHARE if counted else moved
         clean = scheme.fractions[variant.setting] ** 2 * (scheme.variance or 0)
         return Growth(exponent, moved * scheme.jumps[variant.setting], clean)
-    if scheme.name != TAILORED or scheme.settings[variant.setting].gates or setup.reference is None:
+    if scheme.terms is None or scheme.settings[variant.setting].gates or setup.reference is None:
         return Growth(exponent)
     # The identity has hardly any variance but what wrong bits bring.
     modes = np.arange(setup.measured.modes)[:, None]

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from jm_cirq.circuits.variant import VACUUM, Variant, Weights
 from jm_cirq.common.work import progress
 from jm_cirq.devices.native import NativeCircuit
-from jm_cirq.estimation.facts import Origin
+from jm_cirq.estimation.facts import Origin, Wiring
 from jm_cirq.estimation.point import Point
+from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.plan import Plan
 from jm_cirq.preparations.family import Family
@@ -96,6 +97,8 @@ def joined_weights(weights: Sequence[Weights]) -> Weights:
 
 
 def _for_point(mitigation: Mitigation, setup: Setup) -> Mitigation:
-    if mitigation.automatic or not mitigation or setup.native_preparation.circuit.two_qubit_gates:
-        return mitigation
-    return mitigation.without_preparation_gates(bool(setup.scheme.frames))
+    gates = setup.native_preparation.circuit.two_qubit_gates if mitigation else 0
+    wiring = Wiring(preparation_gates=gates, frame_gates=[1] * len(setup.scheme.frames))
+    return mitigation.at_point(
+        Record(setup.hamiltonian, setup.measured, setup.estimator, setup.encoding, wiring=wiring)
+    )

@@ -34,7 +34,7 @@ def simulate_exactly(
     finished: Finished,
 ) -> Record:
     """Runs the batches that have no bits yet, from the Pauli coefficients that reach each mask."""
-    if record.scheme.is_shadows:
+    if record.scheme.draws_circuits:
         raise InputError(
             "shadows change their circuit with each mask: use the cirq or qsim sampler"
         )

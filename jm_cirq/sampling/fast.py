@@ -63,7 +63,7 @@ def simulate(
     for variant in record.variants:
         if noise and noise.program(variant).twirled:
             notes.append(TWIRL_NOTE)
-        if noise and record.scheme.is_shadows:
+        if noise and record.scheme.draws_circuits:
             notes += _shadow_notes(noise, variant)
         in_frame = noise and _frame_of(record, variant) and noise.frame_program(variant).twirled
         if in_frame or getattr(start_of(variant), "twirled", False):

@@ -91,7 +91,8 @@ class Scheme:
         return self.grid.modes
 
     @property
-    def is_shadows(self) -> bool:
+    def draws_circuits(self) -> bool:
+        """Whether each mask comes with a random pairing of the Majoranas, and its own circuit."""
         return self.name == SHADOWS
 
     @property

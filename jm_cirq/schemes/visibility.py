@@ -81,7 +81,7 @@ def random_visibilities(modes: int, terms: np.ndarray) -> np.ndarray:
 
 def scheme_visibilities(scheme: Scheme, terms: np.ndarray) -> np.ndarray:
     """S_A for each setting and term. A frame sees none: it reads its own fragment."""
-    if scheme.is_shadows:
+    if scheme.draws_circuits:
         return random_visibilities(scheme.modes, terms)[None]
     seen = np.zeros((len(scheme.settings), len(terms)))
     for row, setting in zip(seen, scheme.settings[: scheme.first_frame]):

@@ -7,7 +7,6 @@ import pytest
 from cases import small_experiment
 
 import jm_cirq as jm
-from jm_cirq.mitigation.technique import REGISTERED
 
 MANUAL = Path(__file__).parents[2] / "docs" / "techniques.md"
 NOISY = {"noise": "depolarize2=0.005", "noisy_preparation": True}
@@ -16,8 +15,8 @@ NOISY = {"noise": "depolarize2=0.005", "noisy_preparation": True}
 @pytest.fixture(autouse=True)
 def forget_techniques():
     yield
-    for name in [name for name, kind in REGISTERED.items() if not kind.is_built_in()]:
-        del REGISTERED[name]
+    for name in [name for name, kind in jm.Technique.registered.items() if not kind.is_built_in()]:
+        del jm.Technique.registered[name]
 
 
 @pytest.fixture

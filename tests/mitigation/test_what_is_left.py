@@ -9,7 +9,6 @@ from cases import framed, kinds, small_experiment
 from staged import FIRST, Recorder, counting, flipped
 
 import jm_cirq as jm
-from jm_cirq.mitigation.technique import REGISTERED
 
 
 @pytest.fixture
@@ -18,7 +17,7 @@ def technique():
     yield lambda apply: type(
         "Own", (jm.Technique,), {"name": "own", "apply": staticmethod(apply)}
     )()
-    REGISTERED.pop("own")
+    jm.Technique.registered.pop("own")
 
 
 @pytest.mark.parametrize("source", ["noise model", "processor"])

@@ -7,7 +7,6 @@ from cases import kinds
 from staged import Q, Recorder, counting
 
 import jm_cirq as jm
-from jm_cirq.mitigation.technique import REGISTERED
 
 # At t = 1 it has a third electron.
 GROWING = cirq.Circuit(cirq.X.on_each(Q[0], Q[1]), cirq.X(Q[2]) ** sympy.Symbol("t"))
@@ -28,7 +27,7 @@ def test_a_precision_below_the_systematic_error_is_given_up_and_says_why(request
         def finish(self, outcome):
             outcome.doubts["a hundredth"] = outcome.values[0] / 100
 
-    request.addfinalizer(lambda: REGISTERED.pop("doubtful"))
+    request.addfinalizer(lambda: jm.Technique.registered.pop("doubtful"))
     result = counting().estimate(2_000_000, precision=0.001, seed=1, mitigation=Doubtful())
     assert result.systematic_error > 0.01 and result.shots < 1_000_000
     assert any("not reached" in note and "no longer help" in note for note in result.notes)
