@@ -15,7 +15,6 @@ EXCLUDES = {
     "heat_map": ("no_breakdown",),
     "modes": (*options.SOURCE_NAMES, *options.STATE_NAMES, "reference", "effort", "fixed_sector"),
 }
-SEARCHED = ("tailored", "hybrid", "best")
 OUTPUTS = ("save", "save_scheme", "out", "csv", "heat_map")
 INPUTS = (
     "hamiltonian",
@@ -45,8 +44,12 @@ class CheckedCommand(click.Command):
         for name, other in ((n, o) for n, others in excludes.items() for o in others):
             if name in given and other in given:
                 raise InputError(f"{flag(other)} does not go with {flag(name)}")
-        if "effort" in given and given.get("scheme", "tailored") not in SEARCHED:
-            raise InputError("--effort applies only to the tailored scheme, hybrid and best")
+        if "effort" in given:
+            from jm_cirq.selection.options import SchemeOptions
+
+            schemes = SchemeOptions(given.get("scheme"))
+            if "effort" not in schemes.maker().takes:
+                raise InputError("--effort applies only to the tailored scheme, hybrid and best")
         if given.get("csv") == "-" and given.pop("csv") and "as_json" in given:
             raise InputError("--csv - does not go with --json")
         if self.name not in ("export", "study"):

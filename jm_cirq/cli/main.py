@@ -93,12 +93,12 @@ def resources(hamiltonian: str | None, modes: int | None, as_json: bool, **rest:
     """Count the native gates of each setting, and of a --state's preparation."""
     from jm_cirq.experiment import shortcuts
     from jm_cirq.inputs.load import read_source
-    from jm_cirq.selection.options import FITTED
+    from jm_cirq.selection.options import SchemeOptions
 
     if (hamiltonian is None) == (modes is None):
         raise InputError("give either a Hamiltonian or --modes")
     has_state = any(rest[name] for name in options.STATE_NAMES)
-    if hamiltonian and (has_state or rest["scheme"] in (None, *FITTED)):
+    if hamiltonian and (has_state or SchemeOptions(rest["scheme"]).maker().is_fitted):
         counted = make_experiment(hamiltonian, rest).resources()
     else:
         # The other schemes depend only on the size, so the integrals need not be expanded.

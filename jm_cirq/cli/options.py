@@ -161,7 +161,8 @@ techniques = click.option(
     metavar="FILE.py",
     callback=_import_techniques,
     expose_value=False,
-    help="Run this Python file first, for the mitigation techniques that it defines.",
+    is_eager=True,
+    help="Run this Python file first, for the techniques, schemes and back ends that it defines.",
 )
 mitigation = group(
     click.option(

@@ -8,34 +8,16 @@ from jm_cirq.experiment.resolution import Resolution
 from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.plan import Plan
-from jm_cirq.schemes.frames.factors import FLUID, unfactorable
-from jm_cirq.schemes.frames.hybrid import HYBRID
-from jm_cirq.schemes.frames.space import MOST_MODES
-from jm_cirq.schemes.tailoring.tailor import TAILORED
-from jm_cirq.selection.options import BEST
-
-# Beyond this the hybrid's search takes many minutes, so it is tried only when asked for.
-MOST_HYBRID_MODES = 24
+from jm_cirq.selection.maker import BEST, SchemeMaker
 
 
 def candidates(resolved: Resolution) -> list[str]:
-    """The schemes that suit the operator, with the default first."""
-    modes, grid = resolved.hamiltonian.modes, resolved.schemes.grid
-    if modes > MOST_MODES or (grid and grid.modes != modes):
-        return [TAILORED]
-    if resolved.estimator != "pooled" or resolved.schemes.randomized or resolved.observables:
-        return [TAILORED]
-    names = [TAILORED]
-    if not len(unfactorable(resolved.with_scheme(FLUID).problem)):
-        names.append(FLUID)
-    if modes <= MOST_HYBRID_MODES:
-        names.append(HYBRID)
-    return names
+    return [name for name in resolved.rivals() if SchemeMaker.registered[name].may_be_best]
 
 
 def settled(resolved: Resolution) -> Resolution:
     """The same options, with the winner in place of "best"."""
-    if resolved.schemes.scheme != BEST:
+    if not resolved.schemes.is_best:
         return resolved
     if len(resolved.untailorable):
         return resolved.with_scheme(None)

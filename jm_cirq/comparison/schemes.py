@@ -21,8 +21,7 @@ from jm_cirq.plans.plan import Plan
 from jm_cirq.plans.prediction import predict_variance
 from jm_cirq.plans.running import Run
 from jm_cirq.plans.sizing import Sizer
-from jm_cirq.schemes.frames.factors import BASIS_ROTATION, FLUID
-from jm_cirq.selection.options import BEST
+from jm_cirq.selection.maker import BEST
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,9 +84,7 @@ def compare(
         raise InputError("shots and seconds are for the simulated error, which needs a noise model")
     if names is not None and (not names or BEST in names):
         raise InputError("name one or more schemes to compare, and not best, which is their winner")
-    usual = list(choices := candidates(resolved))
-    if FLUID in usual:
-        usual.insert(usual.index(FLUID), BASIS_ROTATION)
+    usual, choices = list(resolved.rivals()), candidates(resolved)
     options = {str(name): resolved.with_scheme(name) for name in names or usual}
     rows, shared, own = [], list[str](), list[str]()
     for name, option in options.items():

@@ -20,11 +20,11 @@ from jm_cirq.preparations.named import hartree_fock, reordered
 from jm_cirq.preparations.preparation import GROUND, Preparation
 from jm_cirq.schemes.frames.cache import cheaper_note
 from jm_cirq.schemes.frames.problem import Problem
-from jm_cirq.schemes.guess import Guess
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.schemes.tailoring.tailor import TAILORED, untailorable
 from jm_cirq.schemes.visibility import scheme_visibilities
-from jm_cirq.selection.options import Request, SchemeOptions
+from jm_cirq.selection.maker import SchemeMaker, SchemeRequest
+from jm_cirq.selection.options import SchemeOptions, expected_hardware
 from jm_cirq.selection.references import ReferenceLike, guess_from
 from jm_cirq.setups.setup import Setup, placed_compiler
 
@@ -92,13 +92,15 @@ class Resolution:
 
     @property
     def problem(self) -> Problem:
-        measured, guess = self._measured
-        return Problem(measured, self.preparation.encoding.positions, guess)
+        assert self.request.hamiltonian is not None
+        return Problem(
+            self.request.hamiltonian, self.preparation.encoding.positions, self.request.guess
+        )
 
     @cached_property
     def preparation(self) -> Preparation:
         found = self.find_preparation()
-        order = self.schemes.wanted_order(self.hamiltonian.modes)
+        order = self.schemes.maker().order(self.hamiltonian.modes)
         return found if order is None else reordered(found, order)
 
     @cached_property
@@ -137,26 +139,53 @@ class Resolution:
         return self.setup
 
     @cached_property
-    def _measured(self) -> tuple[Hamiltonian, Guess]:
-        held = self.preparation.encoding
-        guess = guess_from(self.reference, self.hamiltonian, self.encoding, self.preparation)
-        return held.ordered_hamiltonian(self.hamiltonian), guess
+    def request(self) -> SchemeRequest:
+        """What a scheme may know."""
+        preparation, device = self.preparation, self.device
+        held, gate = preparation.encoding, native_gate(device, self.gate)
+        request = SchemeRequest(
+            held.modes,
+            device,
+            held.ordered_hamiltonian(self.hamiltonian),
+            tuple(map(held.ordered_hamiltonian, self.observables.values())),
+            guess_from(self.reference, self.hamiltonian, self.encoding, preparation),
+            held,
+            preparation.grid,
+            preparation.couplings() if device else (),
+        )
+        if device is not None and self.schemes.maker().weighs_noise:
+            own = (
+                preparation.compiled(gate, None).circuit.two_qubit_gates
+                if preparation.has_gates
+                else 0
+            )
+            request = dataclasses.replace(request, hardware=expected_hardware(device, own))
+        return self.schemes.applied_to(request)
+
+    def rivals(self) -> dict[str, "Resolution"]:
+        """The same with each scheme that suits the operator, the default first."""
+        options = {
+            n: self.with_scheme(n) for n, kind in SchemeMaker.registered.items() if kind.is_fitted
+        }
+        if self.estimator != "pooled" or self.schemes.randomized:
+            return {TAILORED: options[TAILORED]}
+        return {
+            n: each for n, each in options.items() if each.schemes.maker().competes(each.request)
+        }
 
     def _setup(self, sketch: bool) -> Setup:
-        (measured, guess), notes = self._measured, self.hamiltonian.notes + self.notes
+        request, notes = self.request, self.hamiltonian.notes + self.notes
+        measured, guess, others = request.hamiltonian, request.guess, request.observables
+        assert measured is not None
         if self.schemes.scheme is None and len(outside := self.untailorable):
             notes += (
                 f"tailoring does not cover the term on Majoranas {monomials.as_tuple(outside[0])}, "
                 "so a general scheme was used",
             )
-        gate = native_gate(self.device, self.gate)
-        others = tuple(
-            map(self.preparation.encoding.ordered_hamiltonian, self.observables.values())
+        gate, scheme = (
+            native_gate(self.device, self.gate),
+            self.schemes.build(request, sketch=sketch),
         )
-        wanted = Request(
-            measured.modes, self.device, measured, guess, self.preparation, gate, others
-        )
-        scheme = self.schemes.build(wanted, sketch=sketch)
         for name, observable in zip(self.observables, others):
             if not scheme_visibilities(scheme, observable.terms).any(axis=0).all() and not sketch:
                 raise InputError(

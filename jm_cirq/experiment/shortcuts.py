@@ -22,7 +22,8 @@ from jm_cirq.preparations.choice import (
     StateLike,
 )
 from jm_cirq.schemes.scheme import Scheme
-from jm_cirq.selection.options import Request, SchemeOptions
+from jm_cirq.selection.maker import SchemeRequest
+from jm_cirq.selection.options import SchemeOptions
 from jm_cirq.setups.setup import placed_compiler
 
 # The options that say how to run, and not what to.
@@ -55,7 +56,9 @@ def resources(
     """Gate counts for a number of modes. A tailored scheme is counted with every gate in use."""
     require_modes(modes)
     chip = chosen_device(device, gate, exclude, calibration, qubits)
-    built = SchemeOptions(scheme, layout, gamma, settings, scheme_seed).build(Request(modes, chip))
+    built = SchemeOptions(scheme, layout, gamma, settings, scheme_seed).build(
+        SchemeRequest(modes, chip)
+    )
     wiring = (Layout.of(built, gamma), Encoding(modes, encoding), chip, native_gate(chip, gate))
     return count_resources(
         placed_compiler(built, *wiring, []), chip, None, chip.notes if chip else ()

@@ -16,7 +16,7 @@ from jm_cirq.schemes.tailoring.reference import diagonal_spread
 from jm_cirq.setups.setup import Setup
 
 if TYPE_CHECKING:
-    from jm_cirq.devices.device import Device
+    pass
 
 # Of all errors around a two-qubit gate, its own calibrated rate is about this share.
 OWN_SHARE = 0.6
@@ -35,12 +35,6 @@ def gate_faults(setup: Setup) -> float:
     places = {tuple(place) for place in setup.compiler.positions}
     used = [rate for pair, rate in rates.items() if len(pair) == 2 and places >= set(pair)]
     return float(np.mean(used)) / OWN_SHARE if used else TYPICAL_GATE_FAULTS
-
-
-def typical_gate_faults(device: "Device") -> float:
-    """The same before any placement, which finds better couplers than the chip's median."""
-    rates = [rate for pair, rate in device.error_rates().items() if len(pair) == 2]
-    return float(np.quantile(rates, 0.4)) / OWN_SHARE if rates else TYPICAL_GATE_FAULTS
 
 
 class Growth(NamedTuple):

@@ -13,14 +13,13 @@ from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Plan
 from jm_cirq.preparations.preparation import GROUND
 from jm_cirq.preparations.symmetries import checked_symmetries, free_kind, stated_symmetries
-from jm_cirq.selection.options import BEST
 
 
 def preflight(
     experiment: Experiment, mitigation: Mitigation, shots: int, repetitions: int, sampler: str
 ) -> None:
     resolved = experiment._options
-    if resolved.schemes.scheme == BEST:
+    if resolved.schemes.is_best:
         # The default is always among its candidates.
         resolved = resolved.with_scheme(None)
     sketch, preparation, noise = resolved.sketch, resolved.preparation, resolved.noise_options

@@ -33,6 +33,6 @@ def test_readout_reaches_at_most_two_qubits_of_an_estimate_and_gate_errors_more(
 
 
 def test_a_density_matrix_past_the_limit_is_refused_before_tailoring(monkeypatch):
-    monkeypatch.delattr("jm_cirq.selection.options.cached_tailor")
+    monkeypatch.delattr("jm_cirq.selection.built_in.cached_tailor")
     with pytest.raises(jm.InputError, match=r"at most 12 qubits.*propagation"):
         jm.Experiment("h2o", noise="damping=0.01").errors(engine="density")

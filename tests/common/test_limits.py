@@ -36,7 +36,7 @@ def test_sizes_beyond_their_limits_are_refused_before_any_work(
     arguments, message, run, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delattr("jm_cirq.selection.options.cached_tailor")
+    monkeypatch.delattr("jm_cirq.selection.built_in.cached_tailor")
     monkeypatch.delattr("jm_cirq.preparations.preparation.ground_state")
     write_text("seeds.toml", 'hamiltonians = "h2"\nseeds = 2000000')
     write_text("a.qasm", "OPENQASM 3.0;\ninput float[64] a;\nqubit[4] q;\nU(a, 0, 0) q[0];")

@@ -1,0 +1,125 @@
+"""How a scheme gets a name: ours, and a user's own."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+from jm_cirq.circuits.layout import Layout
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.plugins import Plugin
+from jm_cirq.devices.placement import fits
+from jm_cirq.fermions.encodings import Encoding
+from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.fermions.observables import joined, off_diagonal_size
+from jm_cirq.schemes.frames.hybrid import Hardware
+from jm_cirq.schemes.grid import Grid
+from jm_cirq.schemes.guess import Guess
+from jm_cirq.schemes.scheme import Scheme
+
+if TYPE_CHECKING:
+    from jm_cirq.devices.device import Device
+
+BEST = "best"
+
+
+@dataclass(frozen=True, eq=False)
+class SchemeRequest:
+    """What a scheme is wanted for. It never holds the state.
+
+    Attributes:
+        modes: The fewest that the scheme must have.
+        hamiltonian: In the order of the qubits, or None where only gates are to be counted.
+        observables: Further operators in that order, which the scheme must cover too.
+        guess: What the reference says of the state.
+        encoding: How the qubits hold the modes.
+        device: The chip, if there is one.
+        layout: "grid", "line", "RxC" or None, as the user gave it. So are `gamma`, `settings`,
+            `seed` and `effort`.
+        own_grid: The rectangle that the preparation's gates were laid out on.
+        couplings: On a device, the pairs of qubits that those gates act on.
+        hardware: The noise that the calibration expects, for a maker that `weighs_noise`.
+    """
+
+    modes: int
+    device: "Device | None" = None
+    hamiltonian: Hamiltonian | None = None
+    observables: tuple[Hamiltonian, ...] = ()
+    guess: Guess = field(default_factory=Guess)
+    encoding: Encoding | None = None
+    own_grid: Grid | None = None
+    couplings: Collection[tuple[int, ...]] = ()
+    hardware: Hardware | None = None
+    layout: str | None = None
+    gamma: str = "ladder"
+    settings: int | None = None
+    seed: int = 0
+    effort: float = 1.0
+
+    @property
+    def grid(self) -> Grid | None:
+        """The rectangle that the user named."""
+        return named_grid(self.layout)
+
+    @property
+    def target(self) -> Hamiltonian | None:
+        """One operator that stands for the Hamiltonian and the observables."""
+        if self.hamiltonian is None or not self.observables:
+            return self.hamiltonian
+        return joined(self.hamiltonian, list(self.observables), off_diagonal_size(self.hamiltonian))
+
+    def fits(self, layout: Layout) -> bool:
+        """Whether the device, if there is one, has room for a rectangle."""
+        return self.device is None or fits(layout, self.device)
+
+    def laid_out(self, scheme: Scheme) -> Scheme:
+        """A scheme with a rectangle of its own, on the layout that the user asked for."""
+        if scheme.modes < self.modes:
+            raise InputError(
+                f"the scheme has {scheme.modes} modes, but the Hamiltonian {self.modes}"
+            )
+        if self.layout == "line" or self.grid == Grid(1, scheme.modes):
+            return scheme if scheme.grid.rows == 1 else scheme.on_line()
+        if self.grid and self.grid != scheme.grid:
+            raise InputError(
+                f"the {scheme.name} scheme for {self.modes} modes lies on {scheme.grid} or on a "
+                f"line, not on {self.grid}"
+            )
+        return scheme
+
+
+class SchemeMaker(Plugin):
+    """Makes a `Scheme` for each experiment. A subclass with a `name` can be asked for by that name.
+
+    Attributes:
+        is_fitted: Whether the scheme depends on the operator, and not only on its size.
+        takes: Which of the options "settings" and "effort" it has a use for.
+        weighs_noise: Whether it wants the request's `hardware`.
+        may_be_best: Whether `best` weighs it, where it `competes`.
+    """
+
+    registered: ClassVar[dict[str, type["SchemeMaker"]]] = {}
+    reserved = (BEST,)
+    is_fitted: ClassVar[bool] = True
+    takes: ClassVar[tuple[str, ...]] = ()
+    weighs_noise: ClassVar[bool] = False
+    may_be_best: ClassVar[bool] = False
+
+    def build(self, request: SchemeRequest) -> Scheme:
+        """The scheme for this request."""
+        raise NotImplementedError(f"the scheme {self.name} needs a build method")
+
+    def sketch(self, request: SchemeRequest) -> Scheme:
+        """A scheme of the same shape, without any slow search, for early checks."""
+        return self.build(request)
+
+    def order(self, modes: int) -> Sequence[int] | None:
+        """The qubit of each interleaved spin orbital that suits the scheme, if any does."""
+        return None
+
+    def competes(self, request: SchemeRequest) -> bool:
+        """Whether `compare` lists it unasked."""
+        return False
+
+
+def named_grid(layout: str | None) -> Grid | None:
+    return None if layout in (None, "line", "grid") else Grid.parse(str(layout))
