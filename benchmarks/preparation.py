@@ -35,7 +35,7 @@ def qsim_seconds(experiment: jm.Experiment, masks: int, repetitions: int) -> tup
     """For one trajectory under a new mask, and for one more under the same mask."""
     properties = cirq_google.engine.load_device_noise_properties("willow_pink")
     model = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
-    preparation = experiment._resolved.setup.compiler.preparation_circuit(Variant())
+    preparation = experiment._resolved.setup.whole_compiler.preparation_circuit(Variant())
     record, total = experiment.collect(100, seed=1), np.zeros(2)
     for fraction, rest, batch in zip(
         experiment.scheme.fractions, experiment.circuits(), record.batches

@@ -29,8 +29,8 @@ class Grouping:
     def __init__(self, experiment: jm.Experiment) -> None:
         resolved = experiment._resolved
         self.setup = setup = resolved.setup
-        self.plan = Plan.of(setup, Mitigation.parse("zne:linear,train"), Origin(), simulated=True)
-        self.noise = dataclasses.replace(resolved.noise, compiler=self.plan.compiler)
+        self.plan = drafted([setup], Mitigation.parse("zne:linear,train"), 0).workload
+        self.noise = dataclasses.replace(resolved.simulation.noise, compiler=self.plan.compiler)
         self.size, self.operator = setup.measured.modes, setup.measured
         majoranas = majorana_strings(setup.encoding, self.size)
         terms = map(monomials.as_tuple, self.operator.terms)
@@ -116,7 +116,7 @@ class Grouping:
         """Each fold is one job, whose sweep points choose the bases."""
         spread = 0.0
         for weight, fold, each in parts:
-            before, rest = self.plan.circuit_parts(Variant(preparation_fold=fold, twirled=True))
+            before, rest = self.plan.compiler.circuit_parts(Variant(preparation_fold=fold, twirled=True))
             points = POINTS * len(each)
             loading, loaded = (Rates().seconds(before + rest, {points: 1}, n) for n in (0, 1))
             seconds -= loading

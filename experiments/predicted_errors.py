@@ -17,17 +17,12 @@ RUNS, SHOTS = 6, 1_000_000
 
 
 def ratio(case: Case) -> float:
-    """The very jobs of an export go to the noiseless simulator, each time with new outcomes."""
+    """The very jobs of a plan go to the noiseless simulator, each time with new outcomes."""
     experiment = jm.Experiment(**case.options, device="willow_pink")
-    simulator, variances = experiment._run(RunOptions(), Mitigation()).simulator, []
-    with tempfile.TemporaryDirectory() as folder:
-        manifest = experiment.export(folder, shots=SHOTS, seed=0)
-        record = jm.Record.load(f"{folder}/plan.record")
-    for seed in range(RUNS):
-        shots = simulator.run_fast(record.with_origin(seed=seed, export=None), lambda *_: None)
-        variances.append(jm.analyze(shots).standard_error ** 2)
-    print(case.name, manifest["masks"], manifest["repetitions"], end=" ")
-    return np.mean(variances) ** 0.5 / manifest["noiseless_standard_error"]
+    plan = experiment.plan(SHOTS, seed=0)
+    errors = [jm.analyze(experiment.collect(plan=plan, seed=seed)).standard_error for seed in range(RUNS)]
+    print(case.name, end=" ")
+    return np.mean(np.square(errors)) ** 0.5 / plan.to_json()["noiseless_standard_error"]
 
 
 warnings.simplefilter("ignore", jm.AccuracyWarning)

@@ -51,26 +51,21 @@ def between_masks(name: str) -> tuple:
     return MOLECULES[name], *variances, variances[0] / variances[1], f"{covered:.0%}"
 
 
-def planned(label: str, state: str | None, mitigation: str | None, **simulated: object) -> tuple:
-    with tempfile.TemporaryDirectory() as folder:
-        experiment = jm.Experiment("lih", state, device="willow_pink")
-        plan = experiment.export(folder, precision=0.0016, seed=0, mitigation=mitigation)
-        record = jm.Record.load(f"{folder}/plan.record")
-    # The very jobs of the export go to the simulator.
-    noisy = jm.Experiment("lih", state, device="willow_pink", **simulated)
-    simulator = noisy._run(RunOptions(), Mitigation.parse(mitigation)).simulator
-    result = jm.analyze(simulator.run_fast(record, lambda *_: None))
-    key = "predicted_standard_error" if simulated else "noiseless_standard_error"
-    sizes = (f"{plan['masks']} × {plan['repetitions']}", len(plan["jobs"]))
-    errors = (plan[key], result.standard_error, result.energy - noisy.estimate(1000).exact_energy)
-    return label, *sizes, plan["estimated_seconds"], *(1000 * error for error in errors)
+def planned(label: str, state: str, mitigation: str | None, **noise: object) -> tuple:
+    experiment = jm.Experiment("lih", state, device="willow_pink", **noise)
+    plan = experiment.plan(precision=0.0016, seed=0, mitigation=mitigation)
+    result, data = jm.analyze(experiment.collect(plan=plan)), plan.to_json()
+    predicted = data["predicted_standard_error" if noise else "noiseless_standard_error"]
+    errors = (predicted, result.standard_error, result.energy - result.exact_energy)
+    sizes = (f"{data['masks']} × {data['repetitions']}", len(plan.jobs))
+    return label, *sizes, plan.seconds, *(1000 * error for error in errors)
 
 
 header = ("Molecule", "Without", "With", "Ratio", "Coverage from 30 masks")
 write_table("control", header, [between_masks(name) for name in MOLECULES])
 rows = [
-    planned("Ground state, no noise", None, None),
-    planned("Ground state, Willow's noise", None, None, noise="device"),
+    planned("Ground state, no noise", "ground", None),
+    planned("Ground state, Willow's noise", "ground", None, noise="device"),
     planned("Noisy `compact`, `auto`", "compact", "auto", noise="device", noisy_preparation=True),
 ]
 header = (

@@ -8,6 +8,8 @@ from jm_cirq.common.version import VERSION as __version__
 if TYPE_CHECKING:
     from jm_cirq.analysis.analyze import analyze as analyze
     from jm_cirq.analysis.rdms import rdm as rdm
+    from jm_cirq.backends.backend import Backend as Backend
+    from jm_cirq.backends.jobs import Job as Job
     from jm_cirq.circuits.variant import Variant as Variant
     from jm_cirq.common.errors import InputError as InputError
     from jm_cirq.common.notes import AccuracyWarning as AccuracyWarning
@@ -26,23 +28,31 @@ if TYPE_CHECKING:
     from jm_cirq.inputs.load import load_hamiltonian as load_hamiltonian
     from jm_cirq.mitigation.technique import Technique as Technique
     from jm_cirq.noise.models import Noise as Noise
+    from jm_cirq.plans.plan import Plan as Plan
     from jm_cirq.plots.estimates import plot as plot
     from jm_cirq.schemes.scheme import Scheme as Scheme
+    from jm_cirq.selection.maker import SchemeMaker as SchemeMaker
+    from jm_cirq.selection.maker import SchemeRequest as SchemeRequest
     from jm_cirq.studies.run import run_study as run_study
 
 # Each name is imported on first use: Cirq and Numba take seconds, and `--help` needs neither.
 _HOMES = {
     "AccuracyWarning": "common.notes",
+    "Backend": "backends.backend",
     "Estimate": "estimation.estimate",
     "Estimates": "estimation.estimates",
     "Experiment": "experiment.experiment",
     "GaussianState": "fermions.states",
     "Hamiltonian": "fermions.hamiltonian",
     "InputError": "common.errors",
+    "Job": "backends.jobs",
     "Noise": "noise.models",
+    "Plan": "plans.plan",
     "Rdm": "estimation.rdm",
     "Record": "estimation.record",
     "Scheme": "schemes.scheme",
+    "SchemeMaker": "selection.maker",
+    "SchemeRequest": "selection.maker",
     "Sweep": "estimation.estimates",
     "Technique": "mitigation.technique",
     "Variant": "circuits.variant",

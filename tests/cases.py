@@ -11,14 +11,13 @@ from cirq_google.api import v2
 
 import jm_cirq as jm
 from jm_cirq.circuits.variant import Variant
-from jm_cirq.estimation.facts import Origin
 from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.plans.plan import Plan
 from jm_cirq.schemes.covering import pairs
 from jm_cirq.schemes.four_round import four_round
 from jm_cirq.schemes.grid import Grid
 from jm_cirq.schemes.setting import Setting
 from jm_cirq.schemes.tailoring.shape import Shape
+from jm_cirq.setups.drafting import drafted
 
 
 def grid_qubits(layout):
@@ -150,7 +149,7 @@ CIRCUITS = plain.DATA / "circuits"
 
 def whole_circuits(experiment):
     """Each setting's circuit with the native preparation before it, and no noise."""
-    compiler = experiment._resolved.setup.compiler
+    compiler = experiment._resolved.setup.whole_compiler
     preparation = compiler.preparation_circuit(Variant())
     return [preparation + circuit for circuit in experiment.circuits(native=True)]
 
@@ -188,8 +187,7 @@ def kinds(result):
 
 
 def plan_of(experiment, mitigation):
-    setup = experiment._resolved.setup
-    return Plan.of(setup, Mitigation.parse(mitigation), Origin(1), simulated=False)
+    return drafted([experiment._resolved.setup], Mitigation.parse(mitigation), 1).workload
 
 
 def three_orbitals(seed=0, **options):

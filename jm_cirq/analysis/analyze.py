@@ -23,7 +23,7 @@ from jm_cirq.mitigation.combine import Memo, Mitigation, MitigationLike
 from jm_cirq.mitigation.plausible import implausible_note
 
 if TYPE_CHECKING:
-    from jm_cirq.devices.results import ResultsLike
+    from jm_cirq.backends.results import ResultsLike
 
 
 def analyze(
@@ -148,13 +148,13 @@ def require_groups(median_of_means: int | None, stages: Mitigation) -> int:
 def joined_record(record: Record | PathLike, results: "ResultsLike | None" = None) -> Record:
     if not isinstance(record, Record | str | os.PathLike):
         raise InputError(
-            f"a {type(record).__name__} is no record and no path: give a record, its file, or the "
-            "export's directory with the jobs' results as results="
+            f"this {type(record).__name__} is no record and no path: give a record, its file, or "
+            "the export's directory with the jobs' results as results="
         )
     if not isinstance(record, Record) and os.path.isdir(record):
         if results is None:
             raise InputError(f"{record} is a directory: to analyse an export, give its results too")
-        from jm_cirq.devices.results import read_results
+        from jm_cirq.backends.results import read_results
 
         joined = read_results(record, results)
         return joined.noting(*implausible_note(joined))

@@ -23,7 +23,7 @@ from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.mitigation.combine import MitigationLike, undivided_note
 
 if TYPE_CHECKING:
-    from jm_cirq.devices.results import ResultsLike
+    from jm_cirq.backends.results import ResultsLike
 
 
 def rdm(

@@ -3,21 +3,19 @@
 import dataclasses
 import datetime
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
 
 import cirq
 import duet
 import numpy as np
 
-from jm_cirq.backends.submission import Job
+from jm_cirq.backends.jobs import Job, Jobs
+from jm_cirq.backends.submission import Submission
 from jm_cirq.circuits.to_cirq import MEASUREMENT_KEY
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.work import progress
-from jm_cirq.devices.matching import job_ids, matched, sorted_columns, with_sorted_measurement
+from jm_cirq.devices.matching import job_ids, matched, sorted_columns
 from jm_cirq.estimation.batch import Batch
-from jm_cirq.estimation.record import Record
-from jm_cirq.schemes.shadows import switches
 
 # Enough to hide the wait between jobs, and few enough to keep their interleaved order.
 IN_FLIGHT = 4
@@ -27,22 +25,16 @@ LONGEST_ERROR = 200
 
 
 class Collection:
-    """Runs batches, and tells `changed` of each one that is submitted, finishes or fails.
-
-    `circuit_for(variant, switches)` gives a whole circuit. The others take a batch's place.
-    """
+    """Runs jobs, and tells `changed` of each batch that is submitted, finishes or fails."""
 
     def __init__(
         self,
-        record: Record,
-        sampler_for: Callable[[int], cirq.Sampler],
-        circuit_for: Callable[[Variant, np.ndarray | None], cirq.Circuit],
-        sweep_of: Callable[[int], cirq.Sweep],
+        jobs: Jobs,
+        sampler_for: Callable[[Job], cirq.Sampler],
         changed: Callable[[int, Batch], None],
     ) -> None:
-        self.record, self.sampler_for, self.circuit_for = record, sampler_for, circuit_for
-        self.sweep_of, self.changed = sweep_of, changed
-        self._fixed_circuit = cache(self._circuit)
+        self.jobs, self.sampler_for, self.changed = jobs, sampler_for, changed
+        self.record = record = jobs.record
         self._worked = {batch.variant for batch in record.batches if batch.bits is not None}
         self._failed: set[Variant] = set()
         self._streak: list[tuple[Variant, Exception]] = []
@@ -57,7 +49,10 @@ class Collection:
         waiting = sorted(places, key=lambda place: not _ids_in(batches[place]))
         if not waiting:
             return
-        most = min(IN_FLIGHT, getattr(self.sampler_for(waiting[0]), "max_concurrent_jobs", np.inf))
+        most = min(
+            IN_FLIGHT,
+            getattr(self.sampler_for(self.jobs[waiting[0]]), "max_concurrent_jobs", np.inf),
+        )
         hopeless = HOPELESS_STREAK if tolerant else 1
 
         async def work(alone: bool) -> None:
@@ -93,12 +88,10 @@ class Collection:
         def report(**more: str) -> None:
             self.changed(place, dataclasses.replace(batch, job=job.ids | facts | more))
 
-        if batch.pairings is None:
-            circuits = [self._fixed_circuit(batch.variant, None)]
-        else:
-            circuits = [self._circuit(batch.variant, row) for row in switches(batch.pairings)[0]]
-        sampler, sweep = self.sampler_for(place), self.sweep_of(place)
-        job = Job(sampler, circuits, sweep, batch.repetitions, earlier, report)
+        own = self.jobs[place]
+        job = Submission(
+            self.sampler_for(own), own.circuits, own.sweep, own.repetitions, earlier, report
+        )
         results: Sequence[cirq.Result] | None = None
         try:
             results = await job.results()
@@ -120,13 +113,10 @@ class Collection:
         kept = facts if self.record.origin.is_measured else None
         self.changed(place, dataclasses.replace(batch, bits=bits, job=kept))
 
-    def _circuit(self, variant: Variant, row: np.ndarray | None) -> cirq.Circuit:
-        return with_sorted_measurement(self.circuit_for(variant, row), MEASUREMENT_KEY)
-
     def _doubt(self, place: int) -> tuple[bool, bool, int]:
         """A processor may refuse only some circuits, such as the longest."""
         batch = self.record.batches[place]
-        moments = len(self._fixed_circuit(batch.variant, None)) if batch.pairings is None else 0
+        moments = len(self.jobs.circuit(batch.variant)) if batch.pairings is None else 0
         return batch.variant not in self._worked, batch.variant in self._failed, moments
 
     def _bits(self, place: int, results: Sequence[cirq.Result]) -> np.ndarray:

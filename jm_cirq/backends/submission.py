@@ -21,7 +21,7 @@ CONFIGURATION = ("run_name", "snapshot_id", "device_config_name")
 
 
 @dataclass
-class Job:
+class Submission:
     """A circuit and its sweep, or for shadows a circuit for each point.
 
     Attributes:

@@ -1,6 +1,7 @@
 """The exact effect of an experiment's noise."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +16,9 @@ from jm_cirq.common.notes import Note
 from jm_cirq.common.work import progress, threaded
 from jm_cirq.devices.names import as_element, element_name
 from jm_cirq.estimation.estimator import Estimator
-from jm_cirq.experiment.resolution import Resolution
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import energy
-from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.dampings import PropagatedDampings, density_dampings
 from jm_cirq.noise.density import MAX_QUBITS, require_density_size
 from jm_cirq.noise.prepared import Place, PreparedValues, place_of
@@ -27,6 +26,8 @@ from jm_cirq.noise.transfer import is_pauli
 from jm_cirq.preparations.symmetries import outside_sector_note
 from jm_cirq.sampling.fast import PREPARATION_TWIRL_NOTE, TWIRL_NOTE
 from jm_cirq.setups.setup import Setup
+from jm_cirq.simulation.noise_options import NoiseOptions
+from jm_cirq.simulation.simulation import Simulation
 from jm_cirq.simulation.simulator import Simulator
 
 ENGINES = ("auto", "density", "propagation")
@@ -43,24 +44,29 @@ MASK_PULSES_NOTE = Note(
 )
 
 
-def error_report(resolved: Resolution, engine: str, breakdown: bool) -> ErrorReport:
+def require_engine(engine: str, options: NoiseOptions, find_sketch: Callable[[], Setup]) -> None:
+    """Before the wait for tailoring."""
     require_choice("engine", engine, ENGINES)
-    if resolved.noise_options.model is None:
+    if options.model is None:
         raise InputError("there is no noise to study: give a noise model with --noise")
     if engine == "density":
-        require_density_size(resolved.sketch.layout.size, "use the propagation engine")
-    require_fixed_settings(resolved.setup.scheme)
-    assert resolved.noise is not None
-    noisy = resolved.noise_options.noisy_preparation
-    study = _Study(resolved.within_reach, resolved.noise, noisy, engine)
-    study.notes += resolved.noise_options.warnings(resolved.setup, resolved.noise)
-    return study.report(breakdown)
+        require_density_size(find_sketch().layout.size, "use the propagation engine")
+
+
+def error_report(simulation: Simulation, engine: str, breakdown: bool) -> ErrorReport:
+    require_fixed_settings(simulation.setup.scheme)
+    setup, noise = simulation.within_reach, simulation.noise
+    assert noise is not None
+    simulator = simulation.simulator([setup.preparation], noise.compiler)
+    return _Study(setup, simulator, engine).report(breakdown)
 
 
 class _Study:
     """Arrays run over the estimator's terms, and then over those of any frames."""
 
-    def __init__(self, setup: Setup, noise: NoisyCompiler, noisy: bool, engine: str) -> None:
+    def __init__(self, setup: Setup, simulator: Simulator, engine: str) -> None:
+        assert simulator.noise is not None
+        self.simulator, noise, noisy = simulator, simulator.noise, simulator.noisy_preparation
         self.setup, self.noise, self.estimator = setup, noise, setup.estimator
         if noisy:
             every = map(Variant.data, range(len(setup.scheme.settings)))
@@ -74,7 +80,7 @@ class _Study:
             is_quick = setup.layout.size <= AUTO_DENSITY_QUBITS
             engine = "density" if self.twirled and is_quick else "propagation"
         self.engine, self.notes = engine, list(setup.all_notes(compiled=noisy))
-        self.notes += outside_sector_note(setup.preparation, setup.hamiltonian)
+        self.notes += (*simulator.notes, *outside_sector_note(setup.preparation, setup.hamiltonian))
         # The preparation's values are needed for the estimator's terms and the frames' sources.
         self.own = len(self.estimator.terms)
         sources = monomials.stacked(
@@ -96,10 +102,7 @@ class _Study:
         at_mask, dampings = values[: self.own], self._dampings()
         if self.frames:
             if self.engine == "density":
-                simulator = Simulator(
-                    [setup.preparation], setup.compiler, self.noise, bool(prepared)
-                )
-                framed = self.frames.by_density(simulator.prepared_coefficients(Variant()))
+                framed = self.frames.by_density(self.simulator.prepared_coefficients(Variant()))
             else:
                 framed = self.frames.propagated(values[self.own :])
             at_mask, dampings = np.append(at_mask, framed[0]), np.append(dampings, framed[1])

@@ -1,5 +1,6 @@
 """The options that commands share. Nothing slow is imported here, so that --help is instant."""
 
+import importlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +36,13 @@ def group(*options: Decorator) -> Decorator:
 
 def choice(name: str, values: str, help: str, **more: Any) -> Decorator:
     return click.option(name, type=click.Choice(values.split()), help=help, **more)
+
+
+class OpenChoice(click.Choice):
+    """Lists the usual values, and leaves others for the library to find or refuse."""
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return value
 
 
 class Count(click.ParamType):
@@ -153,6 +161,8 @@ def _import_techniques(_context: click.Context, _option: click.Parameter, path: 
     if path is not None:
         from jm_cirq.common.plugins import import_file
 
+        # Ours come first, so that a name which is taken is refused.
+        importlib.import_module("jm_cirq.experiment.experiment")
         import_file(path)
 
 
@@ -178,7 +188,11 @@ shots = group(
     click.option("--seed", type=int, help="The seed of masks and outcomes (a fresh one)."),
     mitigation,
 )
-sampler = choice("--sampler", "fast density cirq qsim", "fast twirls the noise; the others do not.")
+sampler = click.option(
+    "--sampler",
+    type=OpenChoice(["fast", "density", "cirq", "qsim"]),
+    help="fast twirls the noise; the others do not. Or the name of a back end of your own.",
+)
 median = click.option(
     "--median-of-means", type=int, metavar="GROUPS", help="Take the median of this many means."
 )

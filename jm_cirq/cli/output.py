@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from jm_cirq.common.tables import text_table
+from jm_cirq.common.tables import fields, note_lines, text_table
 
 Data = dict[str, Any]
 
@@ -33,18 +33,6 @@ def show_result(result: Any, as_json: bool, csv: str | None) -> None:
             return
         write_text(csv, table)
     show(data, as_json, [*lines, "", str(named)] if named else lines)
-
-
-def note_lines(data: Data) -> list[str]:
-    """Warnings come last, where they are seen."""
-    warnings = data.get("warnings", ())
-    others = [note for note in data.get("notes", ()) if note not in warnings]
-    return [*(f"Note: {note}." for note in others), *(f"{note}." for note in warnings)]
-
-
-def fields(*pairs: tuple[str, Any]) -> list[str]:
-    width = max(len(label) for label, _ in pairs)
-    return [f"{label:<{width}}  {value}" for label, value in pairs if value is not None]
 
 
 def estimate_lines(data: Data) -> list[str]:
@@ -115,27 +103,10 @@ def resource_lines(data: Data) -> list[str]:
 
 
 def export_lines(data: Data, directory: str) -> list[str]:
-    seconds = data["estimated_seconds"]
+    from jm_cirq.plans.table import plan_lines
+
     return [
-        *fields(
-            ("Device", f"{data['device']}, {data['layout']} layout, {data['gate']} gates"),
-            ("State", data["state"]),
-            ("Jobs", f"{len(data['jobs'])} in {directory}"),
-            (
-                "Shots",
-                f"{data['shots']:,} = {data['masks']:,} masks × {data['repetitions']:,} "
-                "repetitions",
-            ),
-            ("Longest circuit", f"{data['duration_ns']:,.0f} ns"),
-            _errors(data),
-            ("Estimated run time", f"{seconds:,.0f} s ({seconds / 60:,.1f} min)"),
-            ("Run-time model", data["run_time_model"]),
-            (
-                "Standard error",
-                f"about {data['predicted_standard_error']:.2g}, or "
-                f"{data['noiseless_standard_error']:.2g} without noise",
-            ),
-        ),
+        *plan_lines(data),
         f"Run the jobs in order, then: jm-cirq analyze {directory} --results FOLDER",
     ]
 

@@ -4,7 +4,7 @@ import runpy
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
@@ -21,7 +21,7 @@ class Plugin:
     """
 
     name: ClassVar[str]
-    registered: ClassVar[dict[str, type[Self]]]
+    registered: ClassVar[dict[str, Any]]
     reserved: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 
@@ -36,3 +36,15 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
         "  ".join([row[0].ljust(widths[0]), *(c.rjust(w) for c, w in zip(row[1:], widths[1:]))])
         for row in cells
     )
+
+
+def note_lines(data: Mapping[str, Any]) -> list[str]:
+    """Warnings come last, where they are seen."""
+    warnings = data.get("warnings", ())
+    others = [note for note in data.get("notes", ()) if note not in warnings]
+    return [*(f"Note: {note}." for note in others), *(f"{note}." for note in warnings)]
+
+
+def fields(*pairs: tuple[str, Any]) -> list[str]:
+    width = max(len(label) for label, _ in pairs)
+    return [f"{label:<{width}}  {value}" for label, value in pairs if value is not None]

@@ -1,7 +1,7 @@
 """What each scheme costs for one experiment, and under noise what error it leaves."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,18 +10,17 @@ from jm_cirq.common.display import html_result, short_repr
 from jm_cirq.common.errors import InputError, require_positive
 from jm_cirq.common.limits import counted
 from jm_cirq.common.notes import Note, Noted, notes_json
-from jm_cirq.comparison.best import candidates, cost_name, predicted_cost
+from jm_cirq.comparison.best import cost_name, predicted_cost
 from jm_cirq.devices.engine import Rates
 from jm_cirq.estimation.estimate import Estimate, expected_rmse
-from jm_cirq.estimation.facts import Origin
-from jm_cirq.experiment.resolution import Resolution
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.options import RunOptions
-from jm_cirq.plans.plan import Plan
-from jm_cirq.plans.prediction import predict_variance
-from jm_cirq.plans.running import Run
+from jm_cirq.plans.planner import first_plan
 from jm_cirq.plans.sizing import Sizer
 from jm_cirq.selection.maker import BEST
+from jm_cirq.setups.drafting import drafted
+from jm_cirq.simulation.simulation import Simulation
+from jm_cirq.simulation.variance import predict_variance
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,22 +69,27 @@ class Trial:
         counted("the number of runs", self.runs)
         RunOptions(self.shots)
 
+    def require_possible(self, names: Sequence[str] | None, is_noisy: bool) -> None:
+        if not is_noisy and (self.shots or self.seconds):
+            raise InputError(
+                "shots and seconds are for the simulated error, which needs a noise model"
+            )
+        if names is not None and (not names or BEST in names):
+            raise InputError(
+                "name one or more schemes to compare, and not best, which is their winner"
+            )
+
 
 def compare(
-    resolved: Resolution,
-    names: Sequence[str] | None,
+    options: Mapping[str, Simulation],
+    choices: Collection[str],
     precision: float,
     mitigation: Mitigation,
     trial: Trial,
 ) -> Comparison:
-    require_positive("the precision", precision)
-    is_noisy = resolved.noise_options.model is not None
-    if not is_noisy and (trial.shots or trial.seconds):
-        raise InputError("shots and seconds are for the simulated error, which needs a noise model")
-    if names is not None and (not names or BEST in names):
-        raise InputError("name one or more schemes to compare, and not best, which is their winner")
-    usual, choices = list(resolved.rivals()), candidates(resolved)
-    options = {str(name): resolved.with_scheme(name) for name in names or usual}
+    """`choices` are the schemes that `best` weighs."""
+    first = next(iter(options.values()))
+    is_noisy = first.options.model is not None
     rows, shared, own = [], list[str](), list[str]()
     for name, option in options.items():
         row, notes = _costs(option, precision, mitigation)
@@ -93,24 +97,24 @@ def compare(
             measured, more = _errors(option, mitigation, trial)
             row, notes = row | measured, notes + more
         rows.append({"scheme": name} | row)
-        shared = shared or list(option.setup.all_notes(compiled=False))
+        shared = shared or [*option.setup.all_notes(compiled=False), *option.options.notes]
         own += [Note(f"{note} ({name})", Note(note).kind) for note in notes if note not in shared]
     best = None
     if set(choices) <= set(options):
         best = min(choices, key=lambda name: predicted_cost(options[name]))
-        own.append(f"best goes by {cost_name(resolved)}, as predicted on the reference")
+        own.append(f"best goes by {cost_name(first)}, as predicted on the reference")
     own.append(f"the seconds are by {Rates()}")
     return Comparison(tuple(rows), best, precision, str(mitigation), (*shared, *own))
 
 
 def _costs(
-    option: Resolution, precision: float, mitigation: Mitigation
+    option: Simulation, precision: float, mitigation: Mitigation
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     setup, seconds = option.within_reach, None
     variance = predict_variance(setup, precision, 0)
     if not setup.scheme.draws_circuits:
-        plan = Plan.of(option.with_gates, mitigation, Origin(), simulated=False)
-        seconds = Sizer(plan, Rates()).for_precision(precision).seconds
+        sizer = Sizer(drafted([option.with_gates], mitigation, 0), Rates())
+        seconds = sizer.for_precision(precision).seconds
     gates = map(setup.compiler.measuring_gates, range(len(setup.scheme.settings)))
     row = {
         "variance_per_shot": variance.variance_per_shot,
@@ -122,19 +126,21 @@ def _costs(
 
 
 def _errors(
-    option: Resolution, mitigation: Mitigation, trial: Trial
+    option: Simulation, mitigation: Mitigation, trial: Trial
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     results: list[Estimate] = []
     for seed in range(trial.seed, trial.seed + trial.runs):
-        plan = Plan.of(option.setup, mitigation, option.noise_options.origin(seed), simulated=True)
-        if trial.seconds is not None:
-            sizer = None if option.setup.scheme.draws_circuits else Sizer(plan, Rates())
-            if sizer is None or (sizing := sizer.for_seconds(trial.seconds)) is None:
-                note = f"{trial.seconds:g} seconds are too few for every circuit's error bar"
-                return dict.fromkeys(("rmse", "bias", "standard_error", "shots")), (note,)
-            plan = sizer.with_jobs(sizing)
-        run = Run(plan, option.noise_options.simulator(plan, option.noise), RunOptions(trial.shots))
-        result = result_from(run.collect(), mitigation=plan.mitigation)
+        options = RunOptions(trial.shots)
+        draft = drafted([option.setup], mitigation, seed)
+        if trial.seconds is None:
+            plan = first_plan(draft, options, None)
+        elif sizing := (sizer := Sizer(draft, Rates())).for_seconds(trial.seconds):
+            plan = sizer.plan(sizing)
+        else:
+            note = f"{trial.seconds:g} seconds are too few for every circuit's error bar"
+            return dict.fromkeys(("rmse", "bias", "standard_error", "shots")), (note,)
+        record = option.run(plan, [option.setup.preparation], options).collect()
+        result = result_from(record, mitigation=None if mitigation.automatic else mitigation)
         results.append(dataclasses.replace(result, record=None))
     errors = [result.energy - (result.exact_energy or 0) for result in results]
     variance = sum(r.standard_error**2 - r.systematic_error**2 for r in results) / len(results)
@@ -146,4 +152,4 @@ def _errors(
     }
     # Notes of one kind differ only in their figures.
     warned = {note.kind or note: note for result in results[::-1] for note in result.warnings}
-    return row, (*warned.values(), *option.noise_options.warnings(option.setup, option.noise))
+    return row, tuple(warned.values())

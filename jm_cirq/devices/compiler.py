@@ -1,8 +1,8 @@
 """Every circuit of a run, in logical or native gates."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from jm_cirq.circuits.variant import VACUUM, Variant
 from jm_cirq.devices.dressing import dressed
 from jm_cirq.devices.folding import folded
 from jm_cirq.devices.native import NativeCircuit, compile_native
+from jm_cirq.devices.stored_gates import circuit_from_data, circuit_to_data
 from jm_cirq.devices.twirling import FRAME_PART, PREPARATION_PART, SETTING_PART, twirl_values
 from jm_cirq.estimation.facts import Wiring
 from jm_cirq.estimation.record import Record
@@ -39,7 +40,7 @@ class Compiler:
     Attributes:
         gate: The native two-qubit gate.
         positions: The row and column of each qubit.
-        preparations: Gives the native gates of a variant's preparation, once they are needed.
+        preparations: Their native gates, by point and name. One that is not there has no gates.
     """
 
     scheme: Scheme
@@ -47,9 +48,10 @@ class Compiler:
     encoding: Encoding
     gate: str
     positions: Sequence[Sequence[int]]
-    preparations: Callable[[Variant], NativeCircuit] | None = None
+    preparations: Mapping[tuple[int, str], NativeCircuit] = field(default_factory=dict)
     # Copies that differ only in their positions or preparations share the compiled settings.
     _compiled: dict[Variant, NativeCircuit] = field(default_factory=dict, repr=False)
+    _settings: dict[int, NativeCircuit] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of_record(cls, record: Record) -> "Compiler":
@@ -83,8 +85,10 @@ class Compiler:
     def native(self, variant: Variant) -> NativeCircuit:
         name = variant.after_mask
         if name not in self._compiled:
-            operations = self.operations(variant)
-            circuit = compile_native(operations, self.layout.size, self.gate)
+            if variant.bare or self.scheme.frame_of(variant.setting):
+                circuit = compile_native([], self.layout.size, self.gate)
+            else:
+                circuit = self.measuring_gates(variant.setting)
             self._compiled[name] = folded(self._dressed(circuit, variant, "idle"), variant.fold)
         return self._compiled[name]
 
@@ -98,28 +102,57 @@ class Compiler:
 
     def frame(self, variant: Variant) -> NativeCircuit:
         """It is folded as often as the preparation. Only the mask and the measurement follow it."""
-        if not (operations := self.frame_operations(variant)):
+        if not self.frame_operations(variant):
             return NativeCircuit(self.layout.size, self.gate, ())
         name = variant.in_frame
         if name not in self._compiled:
-            if name == Variant.data(name.setting):
-                circuit = compile_native(operations, self.layout.size, self.gate)
-            else:
-                circuit = self._dressed(self.frame(Variant.data(name.setting)), name, FRAME)
+            circuit = self._dressed(self.measuring_gates(name.setting), name, FRAME)
             self._compiled[name] = folded(circuit, name.preparation_fold)
         return self._compiled[name]
 
     def measuring_gates(self, setting: int) -> NativeCircuit:
         """A setting's gates, or its frame's: it never has both."""
-        find = self.frame if self.scheme.frame_of(setting) else self.native
-        return find(Variant.data(setting))
+        if setting not in self._settings:
+            variant, size = Variant.data(setting), self.layout.size
+            operations = self.frame_operations(variant) or self.operations(variant)
+            self._settings[setting] = compile_native(operations, size, self.gate)
+        return self._settings[setting]
 
     def preparation(self, variant: Variant) -> NativeCircuit:
-        if variant.preparation == VACUUM:
+        circuit = self.preparations.get((variant.point, variant.preparation))
+        if circuit is None:
             return NativeCircuit(self.encoding.modes, self.gate, ())
-        assert self.preparations is not None
-        circuit = self._dressed(self.preparations(variant), variant, PREPARATION)
-        return folded(circuit, variant.preparation_fold)
+        return folded(self._dressed(circuit, variant, PREPARATION), variant.preparation_fold)
+
+    def alike(self, variant: Variant) -> Variant:
+        """The first variant with the same circuit. The vacuum goes through no frame."""
+        if variant.preparation != VACUUM:
+            return variant
+        return replace(variant, setting=min(variant.setting, self.scheme.first_frame))
+
+    @property
+    def counts(self) -> dict[str, Any]:
+        """The two-qubit gates before the mask, as fields of `Wiring`."""
+        framed = range(self.scheme.first_frame, len(self.scheme.settings))
+        return {
+            "preparation_gates": self.preparation(Variant()).two_qubit_gates,
+            "frame_gates": [self.measuring_gates(k).two_qubit_gates for k in framed],
+        }
+
+    def to_data(self) -> dict[str, Any]:
+        """Every native gate, since another version of a library may compile to other angles."""
+        settings = map(self.measuring_gates, range(len(self.scheme.settings)))
+        return {
+            "settings": list(map(circuit_to_data, settings)),
+            "preparations": [
+                [*key, circuit_to_data(own)] for key, own in self.preparations.items()
+            ],
+        }
+
+    def with_data(self, data: dict[str, Any]) -> "Compiler":
+        own = {(point, name): circuit_from_data(c) for point, name, c in data["preparations"]}
+        settings = dict(enumerate(map(circuit_from_data, data["settings"])))
+        return replace(self, preparations=own, _compiled={}, _settings=settings)
 
     def twirl_values(
         self, variant: Variant, masks: int, rng: np.random.Generator
@@ -136,6 +169,15 @@ class Compiler:
         options = {"twirled": variant.twirled, "decoupled": variant.decoupled}
         ends = {"fresh": part == PREPARATION, "measured": part not in (PREPARATION, FRAME)}
         return dressed(circuit, self.positions, part, **options, **ends)
+
+    def circuit_parts(
+        self, variant: Variant, switches: np.ndarray | None = None, *, native: bool = True
+    ) -> tuple["cirq.Circuit", "cirq.Circuit"]:
+        """The preparation, always in native gates, and the rest."""
+        rest = self.measuring_circuit(variant, native=native, switches=switches)
+        if self.frame_operations(variant):
+            rest = self.frame_circuit(variant, native=native) + rest
+        return self.preparation_circuit(variant), rest
 
     def preparation_circuit(self, variant: Variant) -> "cirq.Circuit":
         import cirq

@@ -5,19 +5,34 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from jm_cirq.common.cache import cache_key, load_or_make
 from jm_cirq.common.errors import InputError, require_choice
+from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note
 from jm_cirq.common.version import versions
 from jm_cirq.devices.facts import NAMED, ChipFacts, Rates
 from jm_cirq.devices.names import Element, Position, as_element, element_name
+from jm_cirq.devices.synthesis import GATES
 
 if TYPE_CHECKING:
+    import cirq
     import cirq_google
+    from cirq_google.api.v2.device_pb2 import DeviceSpecification
+    from cirq_google.engine import AbstractProcessor
 
     from jm_cirq.devices.chips import Chip
+
+DeviceLike: TypeAlias = (
+    "PathLike | cirq_google.GridDevice | DeviceSpecification | AbstractProcessor"
+)
+CalibrationLike: TypeAlias = (
+    "PathLike | cirq_google.Calibration | cirq_google.GoogleNoiseProperties | AbstractProcessor"
+)
+ElementsLike: TypeAlias = "str | Iterable[str | cirq.GridQubit | tuple[Any, Any]]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +98,29 @@ class Device:
     def gate_errors(self, kind: str) -> Rates:
         return self.facts.errors.get(kind, {})
 
+    def to_data(self) -> dict[str, Any]:
+        """What an export needs of it. The specification is Engine's proto."""
+        return {
+            "name": self.name,
+            "facts": self.facts.to_data(),
+            "gate": self.gate,
+            "excluded": sorted(map(element_name, self.excluded)),
+            "specification": np.frombuffer(self.chip.to_proto().SerializeToString(), np.uint8),
+        }
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Device":
+        @cache
+        def find_chip() -> "Chip":
+            from cirq_google.api.v2.device_pb2 import DeviceSpecification
+
+            from jm_cirq.devices.chips import read_chip
+
+            return read_chip(DeviceSpecification.FromString(data["specification"].tobytes()), None)
+
+        facts, excluded = ChipFacts.from_data(data["facts"]), frozenset(_elements(data["excluded"]))
+        return cls(data["name"], facts, find_chip, data["gate"], excluded)
+
 
 def load_device(
     given: Any,
@@ -122,6 +160,28 @@ def load_device(
     if not device.usable:
         raise InputError(f"the calibration has data for no qubit of {name} that may be used")
     return device
+
+
+def chosen_device(
+    device: "DeviceLike | None",
+    gate: str | None,
+    exclude: ElementsLike,
+    calibration: "CalibrationLike | None",
+    qubits: ElementsLike,
+) -> "Device | None":
+    if gate is not None:
+        require_choice("two-qubit gate", gate, GATES)
+    if device is None and calibration is None:
+        if qubits:
+            raise InputError("qubits can be named only on a device")
+        if exclude:
+            raise InputError("qubits and couplers can be excluded only from a device")
+        return None
+    return load_device(device, gate, exclude, calibration, qubits)
+
+
+def native_gate(device: "Device | None", gate: str | None) -> str:
+    return device.gate if device else gate or "cz"
 
 
 def _elements(given: Iterable[Any] | str) -> list[Element]:

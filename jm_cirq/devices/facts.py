@@ -33,21 +33,23 @@ class ChipFacts:
     unknown: set[Element] = field(default_factory=set)
     has_lifetimes: bool = False
 
-    def save(self, path: Path) -> None:
-        content = vars(self) | {
+    def to_data(self) -> dict[str, Any]:
+        return vars(self) | {
             "elements": sorted(self.elements),
             "errors": {kind: list(rates.items()) for kind, rates in self.errors.items()},
             "decay": list(self.decay.items()),
             "unknown": sorted(self.unknown),
         }
-        save_archive(path, "chip", 1, content)
+
+    def save(self, path: Path) -> None:
+        save_archive(path, "chip", 1, self.to_data())
 
     @classmethod
     def load(cls, path: Path) -> "ChipFacts":
-        return load_archive(path, "chip", 1, cls._from_data)
+        return load_archive(path, "chip", 1, cls.from_data)
 
     @classmethod
-    def _from_data(cls, data: dict[str, Any]) -> "ChipFacts":
+    def from_data(cls, data: dict[str, Any]) -> "ChipFacts":
         return cls(
             set(map(_element, data["elements"])),
             data["gates"],

@@ -36,7 +36,7 @@ def expected_errors(compiler: Compiler, device: Device | None) -> ExpectedErrors
         return None
     qubits: list[Element] = [((row, column),) for row, column in compiler.positions]
     modes, singles = compiler.scheme.modes, device.gate_errors("single")
-    own = _in_gates(compiler.preparation(Variant()), qubits, device) if compiler.preparations else 0
+    own = _in_gates(compiler.preparation(Variant()), qubits, device)
     settings = map(compiler.measuring_gates, range(len(compiler.scheme.settings)))
     idle = _idle_rates(qubits, device) * device.duration("single")
     # The mask pulses each mode in half of the shots.

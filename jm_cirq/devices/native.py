@@ -18,6 +18,10 @@ Step = tuple[tuple[int, ...], Local | None]
 NEGLIGIBLE_ENTRY = 1e-12
 # A smaller turn away from the Z axis, in half turns, is rounding and no pulse.
 NO_PULSE = 1e-8
+NO_GATES = (
+    "no gates are known that prepare this state: choose compact, mean-field or hartree-fock, or "
+    "give a circuit or a pure Gaussian state"
+)
 
 
 class NativeGate(NamedTuple):

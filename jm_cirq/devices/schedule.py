@@ -29,7 +29,9 @@ class Schedule:
     preparation_moments: int = 0
 
     @classmethod
-    def of(cls, circuit: cirq.Circuit, device: Device, preparation_moments: int = 0) -> "Schedule":
+    def of(
+        cls, circuit: cirq.AbstractCircuit, device: Device, preparation_moments: int = 0
+    ) -> "Schedule":
         slots, start = [], 0.0
         kinds = {"phased-xz": "single", "measure": "measure", device.gate: device.gate}
         kinds["physical-z"] = "single"

@@ -46,6 +46,7 @@ class Record:
         points: For a sweep, what differs between its points. `at` gives each one's own record.
         cautious: Whether the control variate drops factors that the masks do not bear out. Off in
             the second release, whose numbers change only where the control enlarged an error.
+        plan: For shots from a sampler or an export: the rest of its `Plan`, as plain data.
     """
 
     hamiltonian: Hamiltonian
@@ -68,6 +69,7 @@ class Record:
     observables: dict[str, Hamiltonian] = field(default_factory=dict)
     points: tuple[Point, ...] = ()
     cautious: bool = True
+    plan: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         modes = self.scheme.modes
@@ -95,6 +97,11 @@ class Record:
     def fragment(self) -> Hamiltonian:
         """What the estimator reads."""
         return self.remainder or self.measured
+
+    @property
+    def own_reference(self) -> np.ndarray | None:
+        """Without the padding."""
+        return None if self.reference is None else self.reference[: self.measured.modes]
 
     def gates_before_mask(self, setting: int) -> int:
         """The two-qubit gates of the preparation and of the setting's frame."""

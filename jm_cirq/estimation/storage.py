@@ -15,7 +15,7 @@ from jm_cirq.schemes.scheme import Scheme
 if TYPE_CHECKING:
     from jm_cirq.estimation.record import Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Facts = TypeVar("Facts", Origin, Symmetries, Variant, Wiring)
 
 
@@ -35,6 +35,7 @@ def to_data(record: "Record") -> dict[str, Any]:
         "known": record.known,
         "control": record.control,
         "cautious": record.cautious,
+        "plan": record.plan,
         "covariances": record.covariances,
         "observables": [[name, each.to_data()] for name, each in record.observables.items()],
         "points": [point.to_data() for point in record.points],
@@ -83,6 +84,7 @@ def fields_from(data: dict[str, Any]) -> tuple[Any, ...]:
         {name: Hamiltonian.from_data(each) for name, each in data.get("observables", ())},
         tuple(map(Point.from_data, data.get("points", ()))),
         data.get("cautious", False),
+        data.get("plan"),
     )
 
 

@@ -3,37 +3,27 @@
 import copy
 import dataclasses
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from jm_cirq.analysis.analyze import require_groups
+from jm_cirq.backends.backend import Backend, SamplerLike
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import (
     InputError,
     require_choice,
     require_count,
-    require_memory,
     require_positive,
 )
 from jm_cirq.common.files import PathLike
-from jm_cirq.common.limits import require_within
 from jm_cirq.common.notes import Note, Noted, issue_warnings
-from jm_cirq.comparison.best import settled
+from jm_cirq.devices.device import CalibrationLike, DeviceLike, ElementsLike, chosen_device
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.estimates import Sweep
 from jm_cirq.estimation.estimator import ESTIMATORS
-from jm_cirq.estimation.facts import Origin
 from jm_cirq.estimation.record import Record
-from jm_cirq.experiment.hardware import (
-    CalibrationLike,
-    DeviceLike,
-    ElementsLike,
-    NoiseLike,
-    NoiseOptions,
-    chosen_device,
-)
 from jm_cirq.experiment.resolution import Resolution
-from jm_cirq.experiment.runs import Points, estimated, planned, started
+from jm_cirq.experiment.runs import Points, estimated, planned, rehearsed, started
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY, Hamiltonian
 from jm_cirq.fermions.shift import shifted_within_sector
@@ -51,9 +41,9 @@ from jm_cirq.inputs.params import parse_params
 from jm_cirq.inputs.pyscf_objects import OTHER_STATE
 from jm_cirq.mitigation.combine import AUTO, Mitigation, MitigationLike
 from jm_cirq.plans.masks import resolve_seed
-from jm_cirq.plans.options import DEFAULT_SHOTS, RunOptions, SamplerLike
-from jm_cirq.plans.prediction import Resources, Variance, count_resources, predict_variance
-from jm_cirq.plans.running import PILOT_SHOTS, Run
+from jm_cirq.plans.options import DEFAULT_SHOTS, RunOptions
+from jm_cirq.plans.plan import Plan, require_exportable
+from jm_cirq.plans.planner import PILOT_SHOTS, require_room
 from jm_cirq.preparations.choice import (
     ParamsLike,
     QubitOrderLike,
@@ -68,7 +58,11 @@ from jm_cirq.schemes.frames.cache import CHEAPER
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.selection.options import SchemeOptions
 from jm_cirq.selection.references import ReferenceLike
-from jm_cirq.setups.setup import require_encoding_fits
+from jm_cirq.setups.resources import Resources, count_resources
+from jm_cirq.setups.setup import Setup, require_encoding_fits
+from jm_cirq.simulation.noise_options import NOISELESS, NoiseLike, NoiseOptions
+from jm_cirq.simulation.simulator import Simulator
+from jm_cirq.simulation.variance import Variance, predict_variance
 
 if TYPE_CHECKING:
     import cirq
@@ -181,12 +175,10 @@ class Experiment:
             kept = (note for note in operator.notes if Note(note).kind != OTHER_STATE)
             operator = dataclasses.replace(operator, notes=tuple(kept))
         is_one_point = params is not None and len(parse_params(params)) == 1
-        self._family = None if is_one_point else reading.family(content, stated)
+        family = None if is_one_point else reading.family(content, stated)
         self._options = Resolution(
             operator,
-            cache(
-                reading.checked(self._family.typical if self._family else content, operator, stated)
-            ),
+            cache(reading.checked(family.typical if family else content, operator, stated)),
             state is not None,
             stated,
             schemes,
@@ -197,6 +189,8 @@ class Experiment:
             NoiseOptions.of(noise, noise_scale, noisy_preparation, chip),
             notes,
             {} if observables is None else named_beside_energy(observables, operator),
+            family,
+            str(content) if is_state_name(content) else None,
         )
         if is_state_name(state) and state != GROUND:
             # These have gates and lie in the sector, so they need not be found yet.
@@ -206,9 +200,9 @@ class Experiment:
         if fixed_sector and self._options.preparation.name != GROUND:
             require_stated_sector(self._options.preparation, operator)
 
-    @cached_property
+    @property
     def _resolved(self) -> Resolution:
-        return settled(self._options)
+        return self._options.settled
 
     @property
     def hamiltonian(self) -> Hamiltonian:
@@ -217,7 +211,7 @@ class Experiment:
     @property
     def is_sweep(self) -> bool:
         """Whether the circuit's symbols have many values, or none yet."""
-        return self._family is not None
+        return self._options.family is not None
 
     @property
     def scheme(self) -> Scheme:
@@ -259,6 +253,7 @@ class Experiment:
         save: PathLike | None = None,
         shot_rate: float | None = None,
         point_rate: float | None = None,
+        plan: Plan | None = None,
     ) -> Record:
         """Takes shots, 100,000 by default.
 
@@ -274,9 +269,22 @@ class Experiment:
                 same arguments resumes it.
             shot_rate: A processor's shots a second, in place of Google's model.
             point_rate: Its sweep points a second.
+            plan: Runs these very jobs under this experiment's noise. It fixes the shots, the
+                repetitions and the mitigation, and `seed` then changes only the outcomes.
+
+        Returns:
+            The masks and bits, for `analyze`.
         """
         options = RunOptions(shots, repetitions, seed, sampler, save, shot_rate, point_rate)
-        record = self._run(options, Mitigation.parse(mitigation)).collect()
+        if plan is None:
+            run = started(self._single, options, Mitigation.parse(mitigation), None, None)
+        elif not isinstance(plan, Plan) or (shots, repetitions, mitigation) != (None,) * 3:
+            raise InputError(
+                "plan must be a Plan, which fixes the shots, repetitions and mitigation"
+            )
+        else:
+            run = rehearsed(self._options, plan, options)
+        record = run.collect()
         issue_warnings(record.notes)
         return record
 
@@ -298,7 +306,8 @@ class Experiment:
         stages = Mitigation.parse(mitigation)
         require_groups(median_of_means, stages)
         options = RunOptions(shots, repetitions, seed, sampler, save, shot_rate, point_rate)
-        return _warned(estimated(self._run(options, stages), precision, median_of_means))
+        run = started(self._single, options, stages, None, precision)
+        return _warned(estimated(run, stages, precision, median_of_means))
 
     def sweep(
         self,
@@ -329,27 +338,60 @@ class Experiment:
         points = self._points(params, required=True)
         each = options.shots or DEFAULT_SHOTS
         each = each if precision is None else min(each, PILOT_SHOTS)
-        self._require_room(points, each / 2 if stages else each, options)
-        run = self._run(options, stages, points)
-        return _warned(estimated(run, precision, median_of_means))
+        require_room(
+            len(points or ()), each / 2 if stages else each, self.hamiltonian.modes, options
+        )
+        run = started(self._options, options, stages, points, precision)
+        return _warned(estimated(run, stages, precision, median_of_means))
 
-    def _require_room(self, points: Points, shots: float, options: RunOptions) -> None:
-        """For the `shots` that each point has to itself, before the long wait for its plan."""
-        total = round(len(points or ()) * shots)
-        require_within("shots", total)
-        masks = 0 if options.is_hardware else total / (options.repetitions or 1)
-        size = (total + masks) * -(-self.hamiltonian.modes // 4)
-        require_memory("a record of that many shots", size, "Take fewer points or shots.")
+    def plan(
+        self,
+        shots: int | None = None,
+        *,
+        precision: float | None = None,
+        mitigation: MitigationLike = None,
+        repetitions: int | None = None,
+        seed: int | None = None,
+        shot_rate: float | None = None,
+        point_rate: float | None = None,
+        params: "ParamsLike | None" = None,
+    ) -> Plan:
+        """The jobs that take a processor the least time. Any noise model plays no part in them.
+
+        The state defaults to Hartree-Fock. The options are those of `collect` and `sweep`.
+
+        Args:
+            shots: All shots, or with `precision` the most. In a sweep, for each point.
+            precision: The standard error to plan for. Without `shots` it defaults to 0.0016.
+
+        Returns:
+            A `Plan` to print, save, run, export, or rehearse with `collect(plan=…)`.
+        """
+        options = RunOptions(shots, repetitions, seed, Backend(), None, shot_rate, point_rate)
+        return self._planned(options, mitigation, params, precision)[0]
+
+    def _planned(
+        self,
+        options: RunOptions,
+        mitigation: MitigationLike,
+        params: "ParamsLike | None",
+        precision: float | None,
+    ) -> tuple[Plan, list[Setup]]:
+        precision = CHEMICAL_ACCURACY if precision is None and not options.shots else precision
+        require_positive("the precision", 1 if precision is None else precision)
+        stages, points = Mitigation.parse(mitigation), self._points(params, required=False)
+        require_room(len(points or ()), options.shots or 0, self.hamiltonian.modes, options)
+        return planned(self._options, options, stages, points, precision)
 
     def _points(self, params: "ParamsLike | None", *, required: bool) -> Points:
         """Those of a sweep, or None for a single state."""
         params = self._params if params is None else params
-        if self._family is None:
+        if self._options.family is None:
             if required or params is not self._params:
                 raise InputError("a sweep needs a circuit with symbols that have no values yet")
             return None
         if params is None:
-            self._family.at({})
+            self._options.family.at({})
         return parse_params(params)
 
     @property
@@ -359,12 +401,14 @@ class Experiment:
             raise InputError(
                 f"the params hold {len(points)} points, and a state takes one: use sweep"
             )
-        return self._resolved
+        return self._options
 
     def variance(self, *, precision: float = CHEMICAL_ACCURACY, seed: int = 0) -> Variance:
         """The noiseless variance per shot, and the shots that `precision` needs."""
         require_count("the seed", seed, 0)
-        return _warned(predict_variance(self._single.within_reach, precision, seed))
+        return _warned(
+            predict_variance(self._single.settled.simulation.within_reach, precision, seed)
+        )
 
     def compare(
         self,
@@ -389,12 +433,17 @@ class Experiment:
         """
         from jm_cirq.comparison.schemes import Trial, compare
 
-        options = self._options if self._family is None else self._single
-        if mitigation is None and (options.device or options.noise_options.model):
-            mitigation = AUTO
+        options, noisy = self._single, self._options.noise_options.model is not None
+        mitigation = AUTO if mitigation is None and (options.device or noisy) else mitigation
         names = [n.strip() for n in schemes.split(",")] if isinstance(schemes, str) else schemes
         trial = Trial(shots, seconds, runs, resolve_seed(seed))
-        return _warned(compare(options, names, precision, Mitigation.parse(mitigation), trial))
+        require_positive("the precision", precision)
+        trial.require_possible(names, noisy)
+        stages, rivals = Mitigation.parse(mitigation), options.rivals()
+        chosen = {str(n): rivals.get(n) or options.with_scheme(n) for n in names or rivals}
+        choices = [name for name, each in rivals.items() if each.schemes.maker().may_be_best]
+        simulations = {name: each.simulation for name, each in chosen.items()}
+        return _warned(compare(simulations, choices, precision, stages, trial))
 
     def resources(self) -> Resources:
         """The native gates of the preparation and of each setting."""
@@ -402,7 +451,7 @@ class Experiment:
         gates = setup.native_preparation.circuit if setup.preparation.has_gates else None
         notes = setup.all_notes(compiled=True) if gates else setup.notes
         relevant = tuple(note for note in notes if Note(note).kind != CHEAPER)
-        return _warned(count_resources(setup.compiler, setup.device, gates, relevant))
+        return _warned(count_resources(setup.whole_compiler, setup.device, gates, relevant))
 
     def errors(self, *, engine: str = "auto", breakdown: bool = True) -> "ErrorReport":
         """The exact effect of the noise on each estimate.
@@ -410,9 +459,11 @@ class Experiment:
         `engine` is "density" (any channel, up to 12 qubits), "propagation" (Pauli noise, any size)
         or "auto", which takes the density matrix where it is both needed and quick.
         """
-        from jm_cirq.bias.breakdown import error_report
+        from jm_cirq.bias.breakdown import error_report, require_engine
 
-        return _warned(error_report(self._single, engine, breakdown))
+        resolved = self._single.settled
+        require_engine(engine, resolved.noise_options, lambda: resolved.sketch)
+        return _warned(error_report(resolved.simulation, engine, breakdown))
 
     def reach(
         self,
@@ -467,32 +518,21 @@ class Experiment:
         Without `shots` it plans for `precision`, and without `repetitions` for the least run time.
         With the `params` of a sweep, those are for each point.
         """
-        from jm_cirq.devices.engine import Rates
-        from jm_cirq.devices.export import require_free
-        from jm_cirq.plans.exporting import export
-
-        stages, resolved = Mitigation.parse(mitigation), self._resolved
-        if resolved.device is None or resolved.noise_options.model is not None:
-            raise InputError("an export needs a device, and takes no noise model")
+        require_exportable(self._options.device, None, directory, overwrite)
         require_positive("the precision", precision)
-        sizes = RunOptions(shots, repetitions)
-        require_free(directory, overwrite)
-        rates = Rates(shot_rate, point_rate)
+        options = RunOptions(shots, repetitions, seed, Backend(), None, shot_rate, point_rate)
+        resolved = self._resolved
         if resolved.state_was_chosen:
             resolved.preparation.require_gates()
-        points, origin = self._points(params, required=False), Origin(resolve_seed(seed))
-        require_within("shots", len(points or ()) * (sizes.shots or 0))
-        plan = planned(resolved.with_gates, stages, origin, self._family, points, simulated=False)
-        return export(plan, directory, sizes.shots, precision, sizes.repetitions, rates)
+        require_exportable(resolved.device, resolved.sketch.scheme, directory, overwrite)
+        plan, setups = self._planned(options, mitigation, params, None if shots else precision)
+        truth = Simulator([each.preparation for each in setups], plan.workload.compiler, NOISELESS)
+        return plan.export_as(truth.annotated(plan.record(), insist=False), directory, overwrite)
 
     def _for_pairs(self) -> "Experiment":
         other = copy.copy(self)
-        other._resolved = self._resolved.for_pairs()
+        other._options = self._resolved.for_pairs()
         return other
-
-    def _run(self, options: RunOptions, mitigation: Mitigation, points: Points = None) -> Run:
-        resolved = self._resolved if points else self._single
-        return started(resolved, options, mitigation, self._family, points)
 
     def __repr__(self) -> str:
         options = self._options

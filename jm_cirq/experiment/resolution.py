@@ -8,15 +8,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jm_cirq.common.errors import InputError, TooLarge
+from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note
-from jm_cirq.experiment.hardware import NoiseOptions, native_gate
+from jm_cirq.common.rows import projections
+from jm_cirq.common.work import progress
+from jm_cirq.comparison.best import cheapest
+from jm_cirq.devices.device import native_gate
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.states import VectorState, require_vector_memory
-from jm_cirq.preparations.named import hartree_fock, reordered
+from jm_cirq.mitigation.combine import Mitigation
+from jm_cirq.plans.options import RunOptions
+from jm_cirq.plans.plan import Request
+from jm_cirq.preparations.family import Family
+from jm_cirq.preparations.named import reordered
 from jm_cirq.preparations.preparation import GROUND, Preparation
 from jm_cirq.schemes.frames.cache import cheaper_note
 from jm_cirq.schemes.frames.problem import Problem
@@ -26,11 +33,12 @@ from jm_cirq.schemes.visibility import scheme_visibilities
 from jm_cirq.selection.maker import SchemeMaker, SchemeRequest
 from jm_cirq.selection.options import SchemeOptions, expected_hardware
 from jm_cirq.selection.references import ReferenceLike, guess_from
-from jm_cirq.setups.setup import Setup, placed_compiler
+from jm_cirq.setups.setup import Setup, require_known_corner
+from jm_cirq.simulation.noise_options import NoiseOptions
+from jm_cirq.simulation.simulation import Simulation
 
 if TYPE_CHECKING:
     from jm_cirq.devices.device import Device
-    from jm_cirq.noise.circuit import NoisyCompiler
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,8 @@ class Resolution:
     Attributes:
         encoding: As the user stated it. A preparation may add an order and orbitals of its own.
         state_was_chosen: If not, Hartree-Fock stands in where the ground state cannot serve.
+        family: For a circuit whose symbols have many values, or none yet.
+        state_name: If the state was given by a name.
     """
 
     hamiltonian: Hamiltonian
@@ -54,6 +64,8 @@ class Resolution:
     noise_options: NoiseOptions
     notes: tuple[str, ...] = ()
     observables: dict[str, Hamiltonian] = dataclasses.field(default_factory=dict)
+    family: Family | None = None
+    state_name: str | None = None
 
     def with_scheme(self, scheme: Scheme | PathLike | None) -> "Resolution":
         """A number of settings means something else in each scheme, so it stays with its own."""
@@ -106,7 +118,7 @@ class Resolution:
     @cached_property
     def setup(self) -> Setup:
         setup = self._setup(sketch=False)
-        _require_known_corner(setup)
+        require_known_corner(setup)
         return setup
 
     @cached_property
@@ -115,28 +127,52 @@ class Resolution:
         return self._setup(sketch=True)
 
     @cached_property
-    def noise(self) -> "NoisyCompiler | None":
-        return self.noise_options.on(self.setup)
+    def simulation(self) -> Simulation:
+        return Simulation(self.setup, self.noise_options, self.state_was_chosen)
 
     @cached_property
-    def with_gates(self) -> Setup:
-        """The setup, on the Hartree-Fock state if the user chose none."""
-        if self.state_was_chosen:
-            return self.setup
-        preparation = hartree_fock(self.hamiltonian, self.preparation.encoding)
-        return dataclasses.replace(self.setup, preparation=preparation)
+    def settled(self) -> "Resolution":
+        """The same options, with the winner in place of "best"."""
+        if not self.schemes.is_best:
+            return self
+        if len(self.untailorable):
+            return self.with_scheme(None)
+        options = {n: each for n, each in self.rivals().items() if each.schemes.maker().may_be_best}
+        winner, note = cheapest({name: each.simulation for name, each in options.items()})
+        return dataclasses.replace(options[winner], notes=(*self.notes, note))
 
-    @cached_property
-    def within_reach(self) -> Setup:
-        """For predictions: Hartree-Fock stands in for a default ground state that is too large."""
-        try:
-            _ = self.preparation.state
-        except TooLarge:
-            if self.state_was_chosen:
-                raise
-            note = "the ground state is out of reach, so this is for the Hartree-Fock state"
-            return dataclasses.replace(self.with_gates, notes=(*self.setup.notes, note))
-        return self.setup
+    def at_points(self, setup: Setup, points: list[dict[str, float]] | None) -> list[Setup]:
+        if self.family is None or points is None:
+            return [setup]
+        setups = []
+        with progress("Preparing", len(points), "points") as bar:
+            for point in points:
+                setups.append(setup.with_preparation(self.family.at(point)))
+                bar.update()
+        return setups
+
+    def described(
+        self,
+        run: RunOptions,
+        mitigation: Mitigation,
+        points: list[dict[str, float]] | None,
+        precision: float | None,
+    ) -> Request:
+        """What the user asked for, without anything that a calibration or a library decides."""
+        schemes, device = self.schemes, self.device
+        operators = (self.hamiltonian, *self.observables.values())
+        numbers = np.concatenate([np.r_[o.constant, o.terms.ravel(), o.coefficients] for o in operators])
+        matrices = schemes.given and projections(np.array([s.matrix for s in schemes.given.settings]))
+        search = (schemes.layout, schemes.gamma, schemes.settings, schemes.seed, float(schemes.effort))
+        reading = (self.encoding.name, self.encoding.spin_order, self.estimator, list(self.observables))
+        chip = device and (device.name, sorted(device.excluded), device.chosen)
+        return {
+            "Hamiltonian": projections(numbers),
+            "state": self.state_name or self.find_preparation().signature(),
+            "scheme": matrices or str(schemes.scheme or TAILORED),
+            "options": json.dumps([search, schemes.randomized, reading, self.gate, chip], default=int),
+            "run": json.dumps([run.shots, run.repetitions, precision, str(mitigation), points], default=float),
+        }
 
     @cached_property
     def request(self) -> SchemeRequest:
@@ -205,23 +241,6 @@ class Resolution:
             self.device,
             gate,
             bool(self.device or self.gate or self.noise_options.model),
-            notes + self.noise_options.notes + (self.device.notes if self.device else ()),
+            notes + (self.device.notes if self.device else ()),
             self.observables,
         )
-
-
-def _require_known_corner(setup: Setup) -> None:
-    """A circuit on `Experiment.qubits` means their order, which may not be that of the snake."""
-    names = getattr(setup.preparation, "names", ())
-    if setup.device is None or not getattr(setup.preparation, "read_along_snake", False):
-        return
-    if not set(names) <= setup.device.chip.metadata.qubit_set:
-        return
-    bare = placed_compiler(setup.scheme, setup.layout, setup.encoding, setup.device, setup.gate, [])
-    for compiler in (bare, setup.compiler):
-        placed = tuple(compiler.qubits[: len(names)])
-        if placed != names and set(placed) == set(names):
-            raise InputError(
-                "the circuit acts on the very qubits of the placement, whose modes do not start "
-                "at the top left: say which qubit holds each mode with the qubit order"
-            )

@@ -5,25 +5,25 @@ from typing import Any
 
 from jm_cirq.circuits.layout import Layout
 from jm_cirq.common.files import PathLike
-from jm_cirq.estimation.estimate import Estimate
-from jm_cirq.experiment.experiment import Experiment
-from jm_cirq.experiment.hardware import (
+from jm_cirq.devices.device import (
     CalibrationLike,
     DeviceLike,
     ElementsLike,
     chosen_device,
     native_gate,
 )
+from jm_cirq.estimation.estimate import Estimate
+from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import require_modes
 from jm_cirq.inputs.load import HamiltonianLike
-from jm_cirq.plans.prediction import Resources, count_resources
 from jm_cirq.preparations.choice import (
     StateLike,
 )
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.selection.maker import SchemeRequest
 from jm_cirq.selection.options import SchemeOptions
+from jm_cirq.setups.resources import Resources, count_resources
 from jm_cirq.setups.setup import placed_compiler
 
 # The options that say how to run, and not what to.

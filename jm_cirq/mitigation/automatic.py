@@ -1,7 +1,5 @@
 """What `auto` stands for. It chooses from the circuits alone."""
 
-from collections.abc import Callable
-
 from jm_cirq.circuits.variant import CALIBRATION, READOUT
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.record import Record
@@ -15,13 +13,13 @@ from jm_cirq.mitigation.train import Train, usable_twin
 from jm_cirq.mitigation.zne import Zne
 
 
-def to_plan(record: Record, preparation: Callable[[], NativeCircuit]) -> list[Technique]:
+def to_plan(record: Record, preparation: NativeCircuit) -> list[Technique]:
     """For a record without jobs."""
     stages: list[Technique] = [Postselect()] if Checks(record) else []
     stages.append(Calibrate())
     if record.wiring.has_gates_before_mask:
         stages.append(Zne("linear"))
-    if record.wiring.preparation_gates and usable_twin(preparation(), record) is not None:
+    if record.wiring.preparation_gates and usable_twin(preparation, record) is not None:
         stages.append(Train())
     if not record.scheme.draws_circuits:
         stages.append(Twirl())

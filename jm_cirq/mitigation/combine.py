@@ -1,7 +1,7 @@
 """How techniques combine: in a fixed order, each removing only what the earlier ones left."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,9 +57,7 @@ class Mitigation:
     def provided(self) -> frozenset[str]:
         return frozenset(effect for stage in self.stages for effect in stage.provides)
 
-    def suited_to(
-        self, record: Record, preparation: Callable[[], NativeCircuit] | None = None
-    ) -> "Mitigation":
+    def suited_to(self, record: Record, preparation: NativeCircuit | None = None) -> "Mitigation":
         """Refuses stages that the record cannot serve. Give the `preparation` when planning."""
         suited = self
         if self.automatic and preparation is not None:

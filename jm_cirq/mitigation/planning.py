@@ -31,6 +31,7 @@ class Planning:
         techniques: The names of all that are planned.
         provided: What they provide.
         gate_faults: The expected errors for each two-qubit gate, by the device's calibration.
+        readout_flips: The expected share of bits that are read wrongly.
         known: What techniques want the record to keep: JSON data and arrays, under their names.
         covariances: Of added preparations that are free fermions, for the control variate.
     """
@@ -40,8 +41,9 @@ class Planning:
     techniques: tuple[str, ...]
     provided: frozenset[str]
     compiler: Compiler
-    compile_preparation: Callable[["cirq.AbstractCircuit"], NativeCircuit]
-    gate_faults: float = TYPICAL_GATE_FAULTS
+    compile_preparation: Callable[["cirq.AbstractCircuit"], NativeCircuit] | None
+    gate_faults: float
+    readout_flips: float
     preparations: dict[str, NativeCircuit] = field(default_factory=dict)
     known: dict[str, Any] = field(default_factory=dict)
     covariances: dict[str, np.ndarray] = field(default_factory=dict)
@@ -65,5 +67,6 @@ class Planning:
         if name in (STATE, VACUUM, *self.preparations):
             raise InputError(f"there is a preparation named {name!r} already")
         if not isinstance(circuit, NativeCircuit):
+            assert self.compile_preparation is not None
             circuit = self.compile_preparation(circuit)
         self.preparations[name] = circuit

@@ -16,8 +16,8 @@ from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, spread
 from jm_cirq.mitigation.technique import EXTRAPOLATION, Technique
 from jm_cirq.mitigation.zne import PAIRED_ERRORS
+from jm_cirq.preparations.charges import symmetries_within
 from jm_cirq.preparations.solvable import SolvableState
-from jm_cirq.preparations.symmetries import symmetries_within
 from jm_cirq.preparations.twins import Twin, twins
 
 TWIN = "twin"

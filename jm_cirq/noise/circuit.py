@@ -47,10 +47,13 @@ class NoisyCompiler:
     _wholes: dict[Variant, Parts] = field(default_factory=dict, repr=False, init=False)
     _digests: dict[tuple[Variant, str], bytes] = field(default_factory=dict, repr=False, init=False)
 
+    @property
+    def is_own(self) -> bool:
+        """Whether the model is one of ours."""
+        return is_own(self.model)
+
     def program(self, variant: Variant) -> Program:
-        if not (is_own(self.model) or is_framed(self.compiler, variant)) and (
-            self._parts(variant).frame
-        ):
+        if not (self.is_own or is_framed(self.compiler, variant)) and (self._parts(variant).frame):
             raise refusal(
                 self.model,
                 "acts before the mask, which changes the state unless it is Pauli noise: use the "
@@ -63,7 +66,7 @@ class NoisyCompiler:
 
     def digest(self, variant: Variant, *parts: str) -> tuple[bytes, ...]:
         """Of circuits with the same gates in these `Parts`, equal for those with the same noise."""
-        if is_own(self.model):
+        if self.is_own:
             return ()
         for part in (part for part in parts if (variant, part) not in self._digests):
             events = getattr(self._parts(variant), part)
@@ -84,14 +87,14 @@ class NoisyCompiler:
 
     def frame_events(self, variant: Variant) -> list[Event]:
         """A frame belongs to the measurement, so it is noisy even where the preparation is not."""
-        if not is_own(self.model):
+        if not self.is_own:
             return averaged(self._parts(variant).frame, self.compiler.gate)
         native = self.compiler.frame(variant)
         return averaged(self._with_channels(native, FRAME_PART, FRAME), native.gate)
 
     def events(self, variant: Variant) -> list[Event]:
         """The gates and channels after the mask, in time order."""
-        if not is_own(self.model):
+        if not self.is_own:
             parts = self._parts(variant)
             return averaged(parts.setting, self.compiler.gate) + parts.readout
         around = self._around(self.compiler.measuring_circuit(variant, native=True))
@@ -101,7 +104,7 @@ class NoisyCompiler:
 
     def preparation_events(self, variant: Variant) -> list[Event]:
         """The gates and channels before the mask, on the qubits that the preparation has."""
-        if not is_own(self.model):
+        if not self.is_own:
             return averaged(self._parts(variant).preparation, self.compiler.gate)
         native = self.compiler.preparation(variant)
         events = self._with_channels(native, PREPARATION_PART, PREPARATION)
@@ -141,7 +144,7 @@ class NoisyCompiler:
         return self._wholes[name]
 
     def _channel_maker(self) -> Callable[[cirq.Operation], Channel]:
-        known = self._matrices if is_own(self.model) else {}
+        known = self._matrices if self.is_own else {}
         return channel_maker(self.model, self.compiler.qubits, self.scale, known)
 
     def _around(self, circuit: cirq.Circuit) -> Iterator[Sides]:

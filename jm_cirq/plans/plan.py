@@ -1,265 +1,267 @@
-"""Every job of a run, in running order. Planning spends no shot."""
+"""Every job of a run, as a value that can be printed, saved, run anywhere and exported."""
 
 import dataclasses
-from collections.abc import Sequence
+import hashlib
+import itertools
+import json
+import os
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from jm_cirq.circuits.variant import STATE, VACUUM, Variant, Weights
-from jm_cirq.common.errors import InputError, TooLarge, require_positive
-from jm_cirq.common.version import versions
+from jm_cirq.backends.backend import SamplerLike
+from jm_cirq.backends.jobs import Jobs
+from jm_cirq.circuits.variant import Variant
+from jm_cirq.common.display import html_result, html_table, short_repr
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import PathLike, archive_kind, load_archive, save_archive
+from jm_cirq.common.notes import Note, Noted, as_notes, issue_warnings, notes_json
+from jm_cirq.common.tables import note_lines
 from jm_cirq.devices.compiler import Compiler
-from jm_cirq.devices.faults import expected_errors
-from jm_cirq.devices.native import NativeCircuit
-from jm_cirq.estimation.facts import Origin
+from jm_cirq.devices.device import Device
+from jm_cirq.devices.native import NO_GATES
 from jm_cirq.estimation.record import Record
-from jm_cirq.fermions.states import energy
-from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.mitigation.planning import Planning
-from jm_cirq.plans.masks import MIN_MASKS, draw_batches, split_masks, with_drawn_settings
-from jm_cirq.plans.shares import gate_faults, shot_fractions
-from jm_cirq.preparations.symmetries import (
-    checked_symmetries,
-    free_kind,
-    outside_sector_note,
-    stated_symmetries,
-)
-from jm_cirq.setups.setup import Setup
+from jm_cirq.estimation.storage import fields_from, to_data
+from jm_cirq.plans.cost import Cost
+from jm_cirq.plans.options import RunOptions
+from jm_cirq.plans.running import Run
+from jm_cirq.plans.saving import PASSING, without_notes
+from jm_cirq.plans.table import plan_facts, plan_lines, plan_table
+from jm_cirq.plans.workload import Workload
+from jm_cirq.schemes.scheme import Scheme
 
-if TYPE_CHECKING:
-    import cirq
+FORMAT_VERSION = 1
+# What a plan was asked for: each entry is text, or numbers to compare within a tolerance.
+Request = dict[str, str | list[float]]
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """The simulators, a `cirq.Sampler` and `export` all carry out the same plan.
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Noted):
+    """The jobs of a run, with all that analysis will need. `Experiment.plan` makes one.
 
-    Attributes:
-        compiler: Makes every circuit in `fractions`.
-        fractions: Each circuit's share of the shots.
-        record: The jobs so far, as batches. Once they all have bits, it is the result.
-        planning: What the techniques asked for.
+    It holds the circuits gate by gate, so it runs the same whatever calibration or library has
+    changed since. It holds no state vector, exact energy or true noise.
+
+    Example:
+        >>> import cirq, jm_cirq
+        >>> experiment = jm_cirq.Experiment("hubbard:1x2", "mean-field", device="willow_pink")
+        >>> plan = experiment.plan(shots=4000, repetitions=50, seed=1)
+        >>> plan.shots
+        4000
+        >>> jm_cirq.analyze(plan.run(cirq.Simulator(seed=1))).exact_energy is None
+        True
     """
 
-    setup: Setup
-    compiler: Compiler
-    mitigation: Mitigation
-    fractions: Weights
-    record: Record
-    planning: Planning
+    workload: Workload
+    device: Device | None
+    cost: Cost | None
+    request: Request | None = None
 
-    @classmethod
-    def of(cls, setup: Setup, mitigation: Mitigation, origin: Origin, *, simulated: bool) -> "Plan":
-        """A plan without jobs yet. Only a simulation insists on knowing the state."""
-        return cls.around(setup, mitigation, _blank_record(setup, origin, simulated))
-
-    @classmethod
-    def around(cls, setup: Setup, mitigation: Mitigation, record: Record) -> "Plan":
-        """Lets the techniques add their circuits to a record without jobs."""
-        compiler, origin = setup.compiler, record.origin
-        if mitigation or setup.device or origin.noisy_preparation:
-            gates = compiler.preparation(Variant()).two_qubit_gates
-            wiring = dataclasses.replace(record.wiring, preparation_gates=gates)
-            record = dataclasses.replace(record, wiring=wiring)
-        if errors := expected_errors(compiler, setup.device):
-            wiring = dataclasses.replace(
-                record.wiring,
-                errors_per_shot=errors.per_shot,
-                preparation_errors=errors.preparation,
-            )
-            record = dataclasses.replace(record, wiring=wiring)
-        if setup.scheme.frames:
-            framed = range(setup.scheme.first_frame, len(setup.scheme.settings))
-            counts = [compiler.measuring_gates(k).two_qubit_gates for k in framed]
-            wiring = dataclasses.replace(record.wiring, frame_gates=counts)
-            record = dataclasses.replace(record, wiring=wiring, remainder=setup.fragment)
-        suited = mitigation.suited_to(record, partial(compiler.preparation, Variant()))
-        data = {Variant.data(k): share for k, share in enumerate(setup.scheme.fractions)}
-        planning = Planning(
-            record,
-            data,
-            suited.names,
-            suited.provided,
-            compiler,
-            setup.compiled,
-            gate_faults(setup),
-        )
-        for stage in suited.stages:
-            added = len(planning.preparations)
-            stage.plan(planning)
-            if (
-                setup.scheme.frames
-                and len(planning.preparations) > added
-                and not stage.knows_frames
-            ):
-                raise InputError(
-                    f"{stage.name} adds a preparation, and this scheme's frames would change that "
-                    "state. Let it allow for readings.record.frame and set knows_frames, or use a "
-                    "scheme without frames"
-                )
-        _require_possible(planning)
-        planning.shots = _with_shared_vacuum(planning.shots, setup.scheme.first_frame)
-
-        def gates_of(variant: Variant) -> NativeCircuit:
-            name = variant.preparation
-            return planning.preparation if name == STATE else planning.preparations[name]
-
-        compiler = dataclasses.replace(compiler, preparations=gates_of)
-        record = dataclasses.replace(
-            record,
-            mitigation=str(suited),
-            known=planning.known,
-            covariances=record.covariances | planning.covariances,
-        )
-        return cls(setup, compiler, suited, shot_fractions(setup, planning), record, planning)
-
-    @property
-    def points(self) -> Sequence["Plan"]:
-        """The plan of each point of a sweep."""
-        return [self]
-
-    def shots_in_all(self, shots: int) -> int:
-        """When each point of a sweep has so many, with the calibration that they share."""
-        return shots
-
-    def with_record(self, record: Record) -> "Plan":
-        return dataclasses.replace(self, record=record)
-
-    def extended(
-        self,
-        shots: int,
-        repetitions: int,
-        *,
-        wanted_masks: int = MIN_MASKS,
-        most_masks: int | None = None,
-    ) -> "Plan":
-        """With jobs for more shots: `wanted_masks` for each circuit, and `most_masks` in a job."""
-        masks = split_masks(self.fractions, shots, repetitions, wanted_masks)
-        return self.with_jobs(masks, repetitions, most_masks)
-
-    @property
-    def rounds(self) -> int:
-        """Drift biases only what one circuit learns for another, and each job has its overhead."""
-        return 4 if len(self.fractions) > len(self.setup.scheme.settings) else 2
-
-    def with_jobs(
-        self, masks: dict[Variant, int], repetitions: int, most_masks: int | None
-    ) -> "Plan":
-        """With `most_masks` the jobs are for a sampler or a processor, and are interleaved."""
-        record = self.record
-        place, seed, scheme = len(record.batches), record.origin.seed, record.scheme
-        if scheme.randomized:
-            rng = np.random.default_rng([seed, place])
-            masks = with_drawn_settings(masks, scheme.fractions, rng)
-        more = draw_batches(
-            scheme,
-            masks,
-            repetitions,
-            seed,
-            first_place=place,
-            most_masks=most_masks,
-            rounds=self.rounds,
-        )
-        return self.with_record(record.with_batches([*record.batches, *more]))
-
-    def masks_per_job(self, repetitions: int) -> int:
-        """As many as Engine's limits allow the circuit with the most symbols."""
-        from jm_cirq.devices.engine import masks_per_job
-
-        return masks_per_job(2 * self.setup.scheme.modes + self._twirl_symbols, repetitions)
+    def __post_init__(self) -> None:
+        """Its notes are its record's."""
 
     @cached_property
-    def _twirl_symbols(self) -> int:
-        rng = np.random.default_rng(0)
-        return max(len(self.compiler.twirl_values(v, 0, rng)) for v in self.fractions)
+    def jobs(self) -> Jobs:
+        """Each `Job` in running order, with its circuit, sweep, repetitions and purpose."""
+        return Jobs(self.workload.record, self.workload.compiler)
 
-    def sweep(self, place: int) -> "cirq.Sweep":
-        """One job's masks, each with a fresh twirl."""
-        from jm_cirq.circuits.to_cirq import mask_sweep
+    @property
+    def shots(self) -> int:
+        """All of them, calibration included."""
+        return self.workload.record.shots
 
-        batch, seed = self.record.batches[place], self.record.origin.seed
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(place, 3)))
-        twirl = self.compiler.twirl_values(batch.variant, len(batch.masks), rng)
-        return mask_sweep(batch.masks, self.setup.scheme.modes, twirl)
+    @property
+    def seconds(self) -> float | None:
+        """The processor's time, by the run-time model that it was planned with."""
+        return self.cost and sum(self.cost.seconds)
 
-    def circuit_parts(
-        self, variant: Variant, switches: np.ndarray | None = None, *, known_gates: bool = False
-    ) -> tuple["cirq.Circuit", "cirq.Circuit"]:
-        """The preparation, and the rest. With `known_gates`, a state that has none gets none."""
-        compiler, native, own = self.compiler, self.setup.is_native, self.setup.preparation
-        rest = compiler.measuring_circuit(variant, native=native, switches=switches)
-        if compiler.frame_operations(variant):
-            rest = compiler.frame_circuit(variant, native=native) + rest
-        as_given = not own.has_gates or (not native and variant.before_mask == Variant())
-        if variant.preparation == STATE and as_given and (own.has_gates or not known_gates):
-            return own.as_cirq(compiler.qubits), rest
-        return compiler.preparation_circuit(variant), rest
+    @property
+    def predicted_standard_error(self) -> float | None:
+        """Of the energy, with noise and mitigation but no bias. It errs on the high side."""
+        return self.cost and self.cost.error
 
+    @property
+    def errors_per_shot(self) -> float | None:
+        """The faults that the calibration expects in the longest unfolded circuit, or None."""
+        counted = (point.wiring.errors_per_shot for point in self.workload.record.at_each_point())
+        return max(filter(None, counted), default=None)
 
-def _with_shared_vacuum(shots: Weights, first_frame: int) -> Weights:
-    """The vacuum goes through no frame, so one circuit serves them all."""
-    merged: Weights = {}
-    for variant, share in shots.items():
-        if variant.preparation == VACUUM and variant.setting > first_frame:
-            variant = dataclasses.replace(variant, setting=first_frame)
-        merged[variant] = merged.get(variant, 0) + share
-    return merged
+    @property
+    def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
+        """What to know before the run is paid for. Those that start with WARNING are `warnings`."""
+        record = self.workload.record
+        return as_notes([*(note for point in record.points for note in point.notes), *record.notes])
 
+    def run(self, sampler: SamplerLike, *, save: PathLike | None = None) -> Record:
+        """Runs the jobs, and adds nothing to their circuits.
 
-def _require_possible(planning: Planning) -> None:
-    """Techniques may be a user's own."""
-    for variant, share in planning.shots.items():
-        if not isinstance(variant, Variant) or variant.setting not in planning.settings:
+        Args:
+            sampler: Any `cirq.Sampler`, a `Backend`, or the name of one that takes circuits.
+            save: A file for the record. It is saved as the run goes, and calling again goes on
+                with the jobs that it lacks.
+
+        Returns:
+            The shots, for `analyze`.
+        """
+        options = RunOptions(sampler=sampler, save=save, seed=self.workload.record.origin.seed)
+        if not options.backend.takes_circuits:
+            raise InputError(f"the {sampler} sampler needs a state: use Experiment.collect(plan=)")
+        self.require_gates()
+        record = Run(self.workload, options, self.record().with_origin(run=self.identity)).collect()
+        issue_warnings(record.notes)
+        return record
+
+    def export(self, directory: PathLike, *, overwrite: bool = False) -> dict[str, Any]:
+        """Writes the jobs as Cirq JSON and as Engine's protos.
+
+        Args:
+            directory: Where they go. `analyze(directory, results=…)` reads their results.
+            overwrite: Whether an earlier export there may be replaced.
+
+        Returns:
+            The manifest.
+        """
+        return self.export_as(self.record(), directory, overwrite)
+
+    def export_as(self, record: Record, directory: PathLike, overwrite: bool) -> dict[str, Any]:
+        """`export`, with a `record()` to which an experiment has added its exact values."""
+        from jm_cirq.backends.exporting import write_export
+
+        require_exportable(self.device, record.scheme, directory, overwrite)
+        self.require_gates()
+        assert self.device is not None
+        issue_warnings(self.notes)
+        return write_export(directory, record, self.jobs, self.device, self.to_json())
+
+    def require_gates(self) -> None:
+        """Refuses a plan for a state that only a simulator can start from."""
+        if not self.workload.compiler.preparations:
+            raise InputError(NO_GATES)
+
+    @cached_property
+    def identity(self) -> str:
+        """By which a saved record is known to be a run of this plan."""
+        record, gates = self.workload.record, self.workload.compiler.to_data()
+        content = [
+            gates,
+            self.request,
+            record.wiring.qubits,
+            self.to_json()["jobs"],
+            [b.masks for b in record.batches],
+        ]
+        text = json.dumps(
+            content,
+            default=lambda value: (
+                hashlib.sha256(value.tobytes()).hexdigest() if value.ndim else value.item()
+            ),
+        )
+        return record.origin.run or hashlib.sha256(text.encode()).hexdigest()
+
+    def record(self) -> Record:
+        """A record without bits that carries this plan, so that a run can go on from its file."""
+        shares = [[vars(variant), share] for variant, share in self.workload.shares.items()]
+        stored = {
+            "gates": self.workload.compiler.to_data(),
+            "shares": shares,
+            "device": self.device and self.device.to_data(),
+            "cost": self.cost and self.cost._asdict(),
+            "request": self.request,
+        }
+        return dataclasses.replace(self.workload.record, plan=stored)
+
+    def save(self, path: PathLike) -> None:
+        """Writes the plan atomically. It replaces no record, whose shots may be dear."""
+        if archive_kind(path) == "record":
+            raise InputError(f"{path} holds a record: save the plan to another file")
+        save_archive(path, "plan", FORMAT_VERSION, to_data(self.record()))
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Plan":
+        """Reads a saved plan, or the plan within an export's directory or a processor's record."""
+        path = Path(path) / "plan.record" if os.path.isdir(path) else path
+        if archive_kind(path) == "record":
+            return cls.within(Record.load(path), path)
+
+        def build(data: dict[str, Any]) -> "Plan":
+            return cls.within(Record(*fields_from(data | {"version": 3})), path)
+
+        return load_archive(path, "plan", FORMAT_VERSION, build)
+
+    @classmethod
+    def within(cls, record: Record, path: PathLike) -> "Plan":
+        """The plan that a record from `path` carries, without its bits and its exact values."""
+        if (stored := record.plan) is None:
             raise InputError(
-                f"a technique asks for {variant!r}, which is no circuit of this scheme"
+                f"{path} holds no plan: it is a simulation's, or from an older release"
             )
-        if variant.preparation not in (STATE, VACUUM, *planning.preparations):
-            raise InputError(f"no technique adds the preparation {variant.preparation!r}")
-        require_positive(f"the share of {variant}", share)
+        blank = record.without_truth().with_origin(
+            run=record.origin.run, sampler=None, processor=None, export=None
+        )
+        blank = dataclasses.replace(
+            blank,
+            batches=tuple(dataclasses.replace(b, bits=None, job=None) for b in record.batches),
+            points=tuple(
+                dataclasses.replace(p, notes=own.notes)
+                for p, own in zip(blank.points, record.points)
+            ),
+            notes=without_notes(record, *PASSING).notes,
+            plan=None,
+        )
+        shares = {Variant(**variant): share for variant, share in stored["shares"]}
+        workload = Workload(blank, Compiler.of_record(record).with_data(stored["gates"]), shares)
+        device = stored["device"] and Device.from_data(stored["device"])
+        return cls(workload, device, stored["cost"] and Cost(**stored["cost"]), stored["request"])
+
+    def to_json(self) -> dict[str, Any]:
+        """What an export's manifest says of the plan."""
+        record, cost = self.workload.record, self.cost
+        keys = ("device", "gate", "qubits", "state", "mitigation", "seed")
+        seconds = itertools.chain(cost.seconds if cost else (), itertools.repeat(None))
+        data = {key: record.info[key] for key in keys} | notes_json(self.notes)
+        data |= {
+            "layout": str(record.scheme.grid),
+            "measured_qubits": sorted(record.wiring.qubits),
+            "shots": self.shots,
+            "repetitions": record.batches[0].repetitions,
+            "masks": sum(job.masks for job in self.jobs),
+            "predicted_standard_error": self.predicted_standard_error,
+            "noiseless_standard_error": cost and cost.noiseless_error,
+            "estimated_seconds": self.seconds,
+            "run_time_model": cost and cost.model,
+            "errors_per_shot": self.errors_per_shot,
+            "jobs": [
+                vars(job.variant)
+                | {"masks": job.masks, "repetitions": job.repetitions, "seconds": own}
+                for job, own in zip(self.jobs, seconds)
+            ],
+        }
+        return data | (
+            {"params": [point.params for point in record.points]} if record.points else {}
+        )
+
+    def __str__(self) -> str:
+        data = self.to_json()
+        return "\n".join([*plan_lines(data), *note_lines(data)])
+
+    def __repr__(self) -> str:
+        return short_repr("Plan", f"{self.shots:,} shots in {len(self.jobs)} jobs", self.notes)
+
+    def _repr_html_(self) -> str:
+        data = self.to_json()
+        return html_table(*plan_table(data)) + html_result(None, plan_facts(data), self.notes)
 
 
-def _blank_record(setup: Setup, origin: Origin, simulated: bool) -> Record:
-    preparation, hamiltonian, assumed = setup.preparation, setup.hamiltonian, list[str]()
-    try:
-        exact: float | None = energy(setup.measured, preparation.state)
-        values = {n: energy(o, preparation.state) for n, o in setup.measured_observables.items()}
-        free_state = free_kind(preparation)
-        sector = checked_symmetries(preparation, hamiltonian)
-        assumed += outside_sector_note(preparation, hamiltonian)
-    except TooLarge:
-        if simulated or not preparation.has_gates:
-            raise
-        values = {}
-        exact, sector, free_state = None, stated_symmetries(hamiltonian), None
-        if sector.electrons is not None:
-            assumed.append(
-                f"the circuit is too large to simulate, so its {sector.electrons} electrons and "
-                "its spin are taken on trust"
-            )
-    origin = dataclasses.replace(
-        origin,
-        versions=versions(),
-        state=preparation.name,
-        exact_energy=exact,
-        exact_values=values or None,
-        device=setup.device.name if setup.device else None,
-    )
-    record = Record(
-        hamiltonian,
-        setup.measured,
-        setup.estimator,
-        setup.encoding,
-        ancillas=setup.layout.ancillas,
-        reference=setup.padded_reference,
-        wiring=dataclasses.replace(setup.compiler.wiring, free_state=free_state),
-        sector=sector,
-        origin=origin,
-        control=True,
-        observables=setup.observables,
-        covariances={STATE: preparation.state.covariance} if free_state else {},  # type: ignore[union-attr]
-    )
-    compiled = setup.device is not None or origin.noisy_preparation
-    return record.noting(*setup.all_notes(compiled=compiled), *assumed)
+def require_exportable(
+    device: Device | None, scheme: Scheme | None, directory: PathLike, overwrite: bool
+) -> None:
+    """Without a `scheme`, all that can be checked before the wait for one."""
+    from jm_cirq.backends.export_files import require_free
+
+    if device is None:
+        raise InputError("an export needs a device")
+    require_free(directory, overwrite)
+    if scheme is not None and scheme.draws_circuits:
+        raise InputError(
+            f"{scheme.name} need a new circuit for each mask, so they make no sweep to export"
+        )

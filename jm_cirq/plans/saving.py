@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import hashlib
 import os
 import tempfile
 import time
@@ -20,6 +19,7 @@ SAVING_SHARE = 0.1
 REVISIONS = ("run_name", "snapshot_id")
 # Notes on how a call ended, which the next one may mend.
 FAILED, UNSAVED, IMPRECISE = "failed-jobs", "unsaved", "precision"
+PASSING = (FAILED, UNSAVED, IMPRECISE, "reused")
 
 
 def require_replaceable(path: PathLike, record: Record | None = None) -> None:
@@ -40,14 +40,11 @@ def require_replaceable(path: PathLike, record: Record | None = None) -> None:
     )
 
 
-def resumed(
-    path: PathLike | None, record: Record, request: object, seed_was_chosen: bool
-) -> Record:
-    """The saved record of the same request, or else the new one.
+def resumed(path: PathLike | None, record: Record, seed_was_chosen: bool) -> Record:
+    """The saved record of the same run, or else the new one.
 
     Shots from a user's sampler may be dear, so those of another run are never replaced.
     """
-    record = record.with_origin(run=hashlib.sha256(repr(request).encode()).hexdigest())
     if path is None or not os.path.exists(path) or not os.path.getsize(path):
         return record
     saved = Record.origin_of(path)

@@ -5,15 +5,16 @@ The optimum is flat, so rough figures serve.
 """
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jm_cirq.circuits.variant import VACUUM, Variant, Weights
+from jm_cirq.devices.device import Device
 from jm_cirq.fermions.determinants import DiagonalEnergy
 from jm_cirq.mitigation.planning import TYPICAL_GATE_FAULTS, Planning
 from jm_cirq.schemes.tailoring.reference import diagonal_spread
-from jm_cirq.setups.setup import Setup
 
 if TYPE_CHECKING:
     pass
@@ -30,11 +31,16 @@ PREPARATION_RATE, SETTING_RATE = 0.3, 0.7
 MOST_BOOST = 4
 
 
-def gate_faults(setup: Setup) -> float:
-    rates = setup.device.error_rates() if setup.device else {}
-    places = {tuple(place) for place in setup.compiler.positions}
-    used = [rate for pair, rate in rates.items() if len(pair) == 2 and places >= set(pair)]
-    return float(np.mean(used)) / OWN_SHARE if used else TYPICAL_GATE_FAULTS
+def calibrated_rates(
+    device: "Device | None", positions: Sequence[Sequence[int]]
+) -> tuple[float, float]:
+    """On these qubits: the errors that a two-qubit gate brings, and the share of wrong bits."""
+    rates, places = device.error_rates() if device else {}, set(map(tuple, positions))
+    gates, reads = (
+        [r for e, r in rates.items() if len(e) == n and places >= set(e)] for n in (2, 1)
+    )
+    faults = float(np.mean(gates)) / OWN_SHARE if gates else TYPICAL_GATE_FAULTS
+    return faults, float(np.mean(reads)) if reads else ASSUMED_FLIPS
 
 
 class Growth(NamedTuple):
@@ -48,23 +54,17 @@ class Growth(NamedTuple):
     clean: float = 1.0
 
 
-def shot_fractions(setup: Setup, planning: Planning) -> Weights:
+def shot_fractions(planning: Planning) -> Weights:
     shares = dict(planning.shots)
     for variant in shares if planning.techniques else ():
-        exponent, added, clean = growth(setup, planning, variant)
+        exponent, added, clean = growth(planning, variant)
         wrong = math.sqrt(1 + added / (clean + 1e-30))
-        wrong = wrong if setup.scheme.jumps else min(MOST_BOOST, wrong)
+        wrong = wrong if planning.record.scheme.jumps else min(MOST_BOOST, wrong)
         shares[variant] *= math.exp(min(exponent, math.log(MOST_BOOST))) * wrong
     return {variant: float(share / sum(shares.values())) for variant, share in shares.items()}
 
 
-def _flips(setup: Setup) -> float:
-    rates = setup.device.error_rates() if setup.device else {}
-    used = [rates[key] for r, c in setup.compiler.positions if (key := ((r, c),)) in rates]
-    return float(np.mean(used)) if used else ASSUMED_FLIPS
-
-
-def growth(setup: Setup, planning: Planning, variant: Variant) -> Growth:
+def growth(planning: Planning, variant: Variant) -> Growth:
     """How noise is expected to raise a circuit's variance."""
     if variant.bare:
         return Growth()
@@ -74,22 +74,25 @@ def growth(setup: Setup, planning: Planning, variant: Variant) -> Growth:
     setting = planning.compiler.native(Variant.data(variant.setting))
     after = planning.gate_faults * setting.two_qubit_gates * variant.fold
     exponent = PREPARATION_RATE * before + SETTING_RATE * after
-    scheme = setup.scheme
+    scheme, measured = planning.record.scheme, planning.record.measured
+    reference = planning.record.own_reference
     counted = planning.counts_electrons
     if scheme.jumps:
-        moved = UNSEEN_SHARE * before if counted else before + _flips(setup) * scheme.modes
+        moved = UNSEEN_SHARE * before if counted else before + planning.readout_flips * scheme.modes
         if not prepared:
             # It has to tell how often two wrong bits cancel in the count.
-            moved = (_flips(setup) * scheme.modes) ** 2 * UNSEEN_SHARE if counted else moved
+            moved = (
+                (planning.readout_flips * scheme.modes) ** 2 * UNSEEN_SHARE if counted else moved
+            )
         clean = scheme.fractions[variant.setting] ** 2 * (scheme.variance or 0)
         return Growth(exponent, moved * scheme.jumps[variant.setting], clean)
-    if scheme.terms is None or scheme.settings[variant.setting].gates or setup.reference is None:
+    if scheme.terms is None or scheme.settings[variant.setting].gates or reference is None:
         return Growth(exponent)
     # The identity has hardly any variance but what wrong bits bring.
-    modes = np.arange(setup.measured.modes)[:, None]
-    jumps = DiagonalEnergy(setup.measured).changes(2 * setup.reference - 1, modes) ** 2
+    modes = np.arange(measured.modes)[:, None]
+    jumps = DiagonalEnergy(measured).changes(2 * reference - 1, modes) ** 2
     if counted:
         wrong = UNSEEN_SHARE * before * jumps.mean()
     else:
-        wrong = _flips(setup) * jumps.sum() + before * jumps.mean()
-    return Growth(exponent, wrong, diagonal_spread(setup.measured, setup.reference) ** 2)
+        wrong = planning.readout_flips * jumps.sum() + before * jumps.mean()
+    return Growth(exponent, wrong, diagonal_spread(measured, reference) ** 2)

@@ -1,27 +1,31 @@
 """How many masks and repetitions a processor should run, for the least time."""
 
+import dataclasses
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
-import cirq
 import numpy as np
 
+from jm_cirq.backends.jobs import Jobs
 from jm_cirq.circuits.variant import VACUUM, Variant, Weights
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.limits import LIMITS
 from jm_cirq.common.notes import Note
-from jm_cirq.devices.engine import Rates, as_serialised, length_note
+from jm_cirq.devices.engine import Rates, length_note
 from jm_cirq.devices.faults import too_deep_note
 from jm_cirq.devices.schedule import Schedule
 from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.estimation.control import FEWEST_REPETITIONS
 from jm_cirq.estimation.facts import Wiring
+from jm_cirq.mitigation.planning import Planning
+from jm_cirq.plans.cost import Cost, jobs_note
+from jm_cirq.plans.draft import Draft, Subject
 from jm_cirq.plans.masks import job_counts, split_masks
 from jm_cirq.plans.plan import Plan
 from jm_cirq.plans.shares import growth
-from jm_cirq.plans.sweeping import joined_weights
 from jm_cirq.plans.variances import (
     LEAST_LEFT,
     LEAST_MASK_SHARE,
@@ -29,6 +33,7 @@ from jm_cirq.plans.variances import (
     on_preparation,
     on_reference,
 )
+from jm_cirq.plans.workload import joined_weights
 
 REPETITION_CHOICES = sorted({round(s * 10**p) for p in range(5) for s in (1, 1.5, 2, 3, 5, 7)})
 # The search for a given time goes down to this share of the error of the fewest shots.
@@ -53,50 +58,30 @@ class Sizing:
     def shots(self) -> int:
         return sum(self.masks.values()) * self.repetitions
 
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "shots": self.shots,
-            "repetitions": self.repetitions,
-            "masks": sum(self.masks.values()),
-            "predicted_standard_error": self.error,
-            "noiseless_standard_error": self.noiseless_error,
-            "estimated_seconds": self.seconds,
-        }
-
 
 class Sizer:
-    """Repetitions are cheap but share their mask's variance. It takes the least time × variance.
+    """Repetitions are cheap but share their mask's variance. It takes the least time × variance."""
 
-    Attributes:
-        circuits: The plan's, each whole.
-        schedules: Theirs, on a device and for a state with gates.
-    """
-
-    def __init__(self, plan: Plan, rates: Rates, repetitions: int | None = None) -> None:
-        self.plan, self.rates, self.repetitions, setup = plan, rates, repetitions, plan.setup
-        self.circuits: dict[Variant, cirq.Circuit] = {}
-        self.schedules: dict[Variant, Schedule] = {}
-        for variant in plan.fractions:
-            preparation, rest = plan.circuit_parts(variant, known_gates=True)
-            self.circuits[variant] = as_serialised(preparation + rest)
-            if setup.device is not None and setup.preparation.has_gates:
-                self.schedules[variant] = Schedule.of(
-                    self.circuits[variant], setup.device, len(preparation)
-                )
+    def __init__(self, draft: Draft, rates: Rates, repetitions: int | None = None) -> None:
+        self.draft, self.workload, self.rates = draft, draft.workload, rates
+        self.repetitions, jobs = repetitions, Jobs(draft.workload.record, draft.workload.compiler)
         # A frozen circuit remembers its qubits.
-        self._frozen = {variant: each.freeze() for variant, each in self.circuits.items()}
-        usual = on_reference(setup)
+        self._circuits = {
+            variant: jobs.circuit(variant).freeze() for variant in self.workload.shares
+        }
+        usual = on_reference(draft.subjects[0].record)
         # Each point of a sweep is to reach the precision by itself.
-        pairs = [_circuit_variances(point, usual) for point in plan.points]
+        pairs = [_circuit_variances(*each, usual) for each in zip(draft.subjects, draft.plannings)]
         self.noiseless, self.noisy = ([pair[k] for pair in pairs] for k in (0, 1))
 
-    @property
+    @cached_property
     def notes(self) -> tuple[Note, ...]:
-        longest = max((each.duration for each in self.schedules.values()), default=0)
-        deepest = max((point.record.wiring for point in self.plan.points), key=_errors)
-        return length_note(longest) + too_deep_note(
-            _errors(deepest), deepest.preparation_errors or 0
-        )
+        if (device := self.draft.device) is None:
+            return ()
+        longest = max(Schedule.of(circuit, device).duration for circuit in self._circuits.values())
+        deepest = max((subject.record.wiring for subject in self.draft.subjects), key=_errors)
+        depth = too_deep_note(_errors(deepest), deepest.preparation_errors or 0)
+        return length_note(longest) + depth
 
     def for_precision(self, precision: float) -> Sizing:
         def masks(count: int) -> dict[Variant, int]:
@@ -113,13 +98,13 @@ class Sizer:
             return split_masks(shares, shots, count, FEW_MASKS)
 
         # Half of the masks are shared out evenly.
-        choices = self._choices(max(1, shots / (2 * FEW_MASKS * len(self.plan.fractions))))
+        choices = self._choices(max(1, shots / (2 * FEW_MASKS * len(self.workload.fractions))))
         options = (self._sizing(masks(count), count) for count in choices)
         return min(options, key=lambda option: (option.seconds * option.error**2, option.seconds))
 
     def for_seconds(self, seconds: float) -> Sizing | None:
         """The least error in that time, or None if an error bar for each circuit takes longer."""
-        fewest = dict.fromkeys(self.plan.fractions, FEW_MASKS)
+        fewest = dict.fromkeys(self.workload.fractions, FEW_MASKS)
         best = self._sizing(fewest, self.repetitions or 1)
         if best.seconds > seconds:
             return None
@@ -137,15 +122,23 @@ class Sizer:
         """With noise and mitigation, at one shot a mask."""
         return max(sum(_spreads(point, 1).values()) ** 2 for point in self.noisy)
 
-    def with_jobs(self, sizing: Sizing) -> Plan:
+    def plan(self, sizing: Sizing) -> Plan:
         if sizing.shots > LIMITS["shots"]:
             causes = "".join(f". {note}" for note in self.notes)
             raise InputError(
                 f"that takes {sizing.shots:.2g} shots, and the limit is {LIMITS['shots']:,}{causes}"
             )
-        most = self.plan.masks_per_job(sizing.repetitions)
-        plan = self.plan.with_jobs(sizing.masks, sizing.repetitions, most)
-        return plan.with_record(plan.record.noting(*self.notes))
+        count = sizing.repetitions
+        workload = self.workload.with_jobs(sizing.masks, count, self.workload.masks_per_job(count))
+        record = workload.record.noting(*self.notes)
+        seconds = [self._seconds(b.variant, {len(b.masks): 1}, count) for b in record.batches]
+        if record.scheme.draws_circuits:
+            record = record.noting(jobs_note(len(seconds), sum(seconds), on_processor=False))
+        cost = Cost(sizing.error, sizing.noiseless_error, seconds, str(self.rates))
+        return Plan(dataclasses.replace(workload, record=record), self.draft.device, cost)
+
+    def _seconds(self, variant: Variant, jobs: Mapping[int, int], repetitions: int) -> float:
+        return self.rates.seconds(self._circuits[variant], jobs, repetitions)
 
     def _choices(self, most: float) -> list[int]:
         if self.repetitions is not None:
@@ -154,8 +147,8 @@ class Sizer:
 
     def _shares(self, spreads: Weights) -> Weights:
         """Of the masks. A randomized scheme fixes them."""
-        if self.plan.setup.scheme.randomized:
-            spreads = {variant: self.plan.fractions[variant] for variant in spreads}
+        if self.workload.record.scheme.randomized:
+            spreads = {variant: self.workload.fractions[variant] for variant in spreads}
         total = sum(spreads.values())
         return {variant: spread / total for variant, spread in spreads.items()}
 
@@ -169,23 +162,26 @@ class Sizer:
                 sums[owner] += spread**2 / masks[variant]
             return math.sqrt(sums.pop(None, 0.0) + max(sums.values()))
 
-        plan, most = self.plan, self.plan.masks_per_job(count)
-        jobs = {variant: job_counts(size, most, plan.rounds) for variant, size in masks.items()}
-        seconds = sum(self.rates.seconds(self._frozen[v], own, count) for v, own in jobs.items())
+        most, rounds = self.workload.masks_per_job(count), self.workload.rounds
+        seconds = sum(
+            self._seconds(v, job_counts(n, most, rounds), count) for v, n in masks.items()
+        )
         return Sizing(masks, count, error(self.noisy), error(self.noiseless), seconds)
 
 
-def _circuit_variances(plan: Plan, usual: Variances) -> tuple[CircuitVariances, CircuitVariances]:
+def _circuit_variances(
+    subject: Subject, planning: Planning, usual: Variances
+) -> tuple[CircuitVariances, CircuitVariances]:
     """Of one point's circuits, weighed as its estimate weighs them: without noise, and with it."""
-    setup, noiseless, noisy = plan.setup, {}, {}
-    own = on_preparation(setup, plan.record, usual)
-    for variant, share in plan.planning.shots.items():
+    scheme, noiseless, noisy = subject.record.scheme, {}, {}
+    own = on_preparation(subject, usual)
+    for variant, share in planning.shots.items():
         variances, k = usual if variant.preparation == VACUUM else own, variant.setting
-        fraction = setup.scheme.fractions[k]
+        fraction = scheme.fractions[k]
         found = np.array(variances)[:, k] / fraction**2
         if variant.bare:
-            found = np.array(variances) @ (1 / np.array(setup.scheme.fractions))
-        exponent, added, _ = growth(setup, plan.planning, variant)
+            found = np.array(variances) @ (1 / np.array(scheme.fractions))
+        exponent, added, _ = growth(planning, variant)
         left = found[2] / found[1] if found[1] else LEAST_LEFT
         more = added * np.array([1, LEAST_MASK_SHARE, LEAST_MASK_SHARE * left]) / fraction**2
         noiseless[variant] = share**2 * found

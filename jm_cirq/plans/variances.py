@@ -12,18 +12,17 @@ import numpy as np
 
 from jm_cirq.circuits.variant import STATE, Variant
 from jm_cirq.estimation.control import is_affordable
-from jm_cirq.estimation.facts import Wiring
 from jm_cirq.estimation.parts import parts_of
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import unpacked
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions.determinants import DiagonalEnergy
 from jm_cirq.fermions.states import GaussianState
+from jm_cirq.plans.draft import Subject
 from jm_cirq.plans.masks import draw_batches
 from jm_cirq.preparations.outline import Outline
 from jm_cirq.sampling.fast import simulate
 from jm_cirq.schemes.tailoring.reference import softened
-from jm_cirq.setups.setup import Setup
 
 # Correlations that the reference lacks, and uneven readout, make this much depend on the mask.
 LEAST_MASK_SHARE = 0.01
@@ -50,12 +49,12 @@ class Variances(NamedTuple):
     left: np.ndarray
 
 
-def on_reference(setup: Setup) -> Variances:
+def on_reference(record: Record) -> Variances:
     """On a state near the reference, such as the ground state.
 
     The identity has no variance on a determinant, so the excitations that H mixes in are added.
     """
-    scheme, reference, measured = setup.scheme, setup.reference, setup.measured
+    scheme, reference, measured = record.scheme, record.own_reference, record.measured
     occupations, fractions = (
         softened(measured, reference, measured.modes),
         np.array(scheme.fractions),
@@ -66,50 +65,51 @@ def on_reference(setup: Setup) -> Variances:
         by_mask = LEAST_MASK_SHARE * by_shot
     else:
         by_shot, by_mask = _sampled(
-            setup, GaussianState.from_occupations(occupations), REFERENCE_MASKS
+            record, GaussianState.from_occupations(occupations), REFERENCE_MASKS
         )
     left = 1.0
     if reference is not None:
-        left = _left(setup, EXCITED_LEFT * np.abs(occupations - reference.round()).sum())
+        left = _left(record, EXCITED_LEFT * np.abs(occupations - reference.round()).sum())
     return Variances(by_shot, by_mask, by_mask * left)
 
 
-def on_preparation(setup: Setup, record: Record, usual: Variances) -> Variances:
+def on_preparation(subject: Subject, usual: Variances) -> Variances:
     """At least the `usual` ones, and more where the gates lead away from the reference."""
+    record = subject.record
     if STATE in record.covariances:
         by_shot, by_mask = _sampled(
-            setup, GaussianState(record.covariances[STATE]), REFERENCE_MASKS
+            record, GaussianState(record.covariances[STATE]), REFERENCE_MASKS
         )
         by_mask = np.maximum(by_mask, usual.by_mask)
-        return Variances(np.maximum(by_shot, usual.by_shot), by_mask, by_mask * _left(setup, 0))
-    if setup.preparation.is_near_ground and not setup.preparation.has_gates:
+        return Variances(np.maximum(by_shot, usual.by_shot), by_mask, by_mask * _left(record, 0))
+    if subject.is_near_ground and subject.gates is None:
         return usual
-    outline = Outline.unknown(setup.encoding.modes)
-    if setup.preparation.has_gates:
-        outline = Outline.of(setup.preparation.compiled("cz", None).circuit, setup.encoding)
+    outline = Outline.unknown(record.encoding.modes)
+    if subject.gates is not None:
+        outline = Outline.of(subject.gates, record.encoding)
     rng = np.random.default_rng(0)
     states = (_stand_in(outline.occupations, k % 2 == 1, rng) for k in range(STAND_INS))
-    by_shot, by_mask = np.max([_sampled(setup, state, STAND_IN_MASKS) for state in states], axis=0)
-    for k, setting in enumerate(setup.scheme.settings):
-        if not setting.gates and setup.scheme.frame_of(k) is None:
-            by_shot[k] = _diagonal_variance(setup, k, outline) + outline.lost * by_shot[k]
-    if setup.preparation.is_near_ground:
+    by_shot, by_mask = np.max([_sampled(record, state, STAND_IN_MASKS) for state in states], axis=0)
+    for k, setting in enumerate(record.scheme.settings):
+        if not setting.gates and record.scheme.frame_of(k) is None:
+            by_shot[k] = _diagonal_variance(record, k, outline) + outline.lost * by_shot[k]
+    if subject.is_near_ground:
         # Frames are sharp on the ground state by correlations that no stand-in has.
-        by_shot[setup.scheme.first_frame :] = by_mask[setup.scheme.first_frame :] = 0
+        by_shot[record.scheme.first_frame :] = by_mask[record.scheme.first_frame :] = 0
     strayed = math.inf
-    if setup.reference is not None:
-        strayed = np.abs(outline.occupations - setup.reference.round()).sum()
+    if record.own_reference is not None:
+        strayed = np.abs(outline.occupations - record.own_reference.round()).sum()
     unexplained = STRAYED_LEFT * strayed
-    if setup.preparation.is_near_ground:
+    if subject.is_near_ground:
         unexplained = EXCITED_LEFT * strayed + strayed**2
     margin = 1 + (MARGIN - 1) * min(1, unexplained)
-    own = margin * np.array([by_shot, by_mask, by_mask * _left(setup, unexplained)])
+    own = margin * np.array([by_shot, by_mask, by_mask * _left(record, unexplained)])
     return Variances(*np.maximum(own, usual))
 
 
-def _left(setup: Setup, unexplained: float) -> float:
+def _left(record: Record, unexplained: float) -> float:
     """The share of the variance between masks that the control variate is expected to leave."""
-    if not is_affordable(len(setup.estimator.terms), setup.scheme.modes):
+    if not is_affordable(len(record.estimator.terms), record.scheme.modes):
         return 1.0
     return min(1.0, LEAST_LEFT + unexplained)
 
@@ -131,30 +131,24 @@ def _stand_in(occupations: np.ndarray, is_complex: bool, rng: np.random.Generato
     return GaussianState.from_orbitals(turn[:, full])
 
 
-def _diagonal_variance(setup: Setup, setting: int, outline: Outline) -> float:
+def _diagonal_variance(record: Record, setting: int, outline: Outline) -> float:
     """Of a setting without gates, over the Fock states that are known."""
-    fragment = setup.fragment
+    fragment = record.fragment
     own = dataclasses.replace(
-        fragment, coefficients=fragment.coefficients * setup.estimator.shares[setting]
+        fragment, coefficients=fragment.coefficients * record.estimator.shares[setting]
     )
     values = DiagonalEnergy(own)(2.0 * outline.filled - 1)
     mean = outline.chances @ values / max(1 - outline.lost, 1e-12)
     return float(outline.chances @ (values - mean) ** 2)
 
 
-def _sampled(setup: Setup, state: GaussianState, masks: int) -> np.ndarray:
+def _sampled(record: Record, state: GaussianState, masks: int) -> np.ndarray:
     """[by shot or by mask, setting], from the spread within masks and between them."""
-    settings = range(len(setup.scheme.settings))
-    batches = draw_batches(setup.scheme, {Variant.data(k): masks for k in settings}, REPETITIONS, 0)
-    record = Record(
-        setup.hamiltonian,
-        setup.measured,
-        setup.estimator,
-        setup.encoding,
-        tuple(batches),
-        wiring=Wiring(frame_gates=[0] * len(setup.scheme.frames)),
-        remainder=setup.fragment,
+    settings = range(len(record.scheme.settings))
+    batches = draw_batches(
+        record.scheme, {Variant.data(k): masks for k in settings}, REPETITIONS, 0
     )
+    record = dataclasses.replace(record, batches=tuple(batches), ancillas=0).with_origin(seed=0)
     found = []
     for part in parts_of(simulate(record, lambda _: state)):
         for batch in part.batches:

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from jm_cirq.circuits.operations import Operation
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
-from jm_cirq.devices.native import NativeCircuit, compile_native
+from jm_cirq.common.rows import projections
+from jm_cirq.devices.native import NO_GATES, NativeCircuit, compile_native
+from jm_cirq.devices.stored_gates import circuit_to_data
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.ground import ground_state
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.sectors import Sector, candidate_sectors
-from jm_cirq.fermions.states import GaussianState, State
-from jm_cirq.preparations.forms import VectorForm
+from jm_cirq.fermions.states import GaussianState, State, occupations
+from jm_cirq.preparations.forms import GaussianForm, VectorForm
 from jm_cirq.schemes.grid import Grid
 
 if TYPE_CHECKING:
@@ -78,14 +82,16 @@ class Preparation:
     @property
     def operations(self) -> Sequence[Operation]:
         """From |0…0⟩, on the qubits of the modes."""
-        raise InputError(
-            "no gates are known that prepare this state: choose compact, mean-field or "
-            "hartree-fock, or give a circuit or a pure Gaussian state"
-        )
+        raise InputError(NO_GATES)
 
     def require_gates(self) -> None:
         if not self.has_gates:
             _ = self.operations
+
+    def signature(self) -> list[float]:
+        """A few numbers that tell it from other states, whatever a library's rounding."""
+        state = self.state
+        return projections(state.covariance if isinstance(state, GaussianState) else abs(state.vectors))
 
     def couplings(self) -> set[tuple[int, ...]]:
         """The pairs of qubits that gates act on."""
@@ -169,6 +175,25 @@ class GateSequence(Preparation):
     @property
     def operations(self) -> Sequence[Operation]:
         return self.gates
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NativeGates(Preparation):
+    """Whatever state a compiled circuit makes, such as that of a plan from elsewhere."""
+
+    circuit: NativeCircuit
+
+    @cached_property
+    def state(self) -> State:
+        own = (self.circuit, self.encoding)
+        return (GaussianForm.of(*own) or VectorForm.of(*own)).state()
+
+    @property
+    def has_gates(self) -> bool:
+        return True
+
+    def signature(self) -> list[float]:
+        return projections(np.abs(circuit_to_data(self.circuit)["matrices"]))
 
 
 def sector_notes(hamiltonian: Hamiltonian, sector: Sector) -> tuple[Note, ...]:

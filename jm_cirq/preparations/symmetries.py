@@ -7,17 +7,13 @@ import numpy as np
 from jm_cirq.common.errors import InputError, TooLarge
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.facts import COMPLEX, REAL, Symmetries
-from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
-from jm_cirq.fermions.monomials import diagonal_terms
 from jm_cirq.fermions.sectors import Sector
 from jm_cirq.fermions.spin import spin_squared, stated_square
-from jm_cirq.fermions.states import GaussianState, State, energy, occupations
+from jm_cirq.fermions.states import GaussianState, energy, occupations
+from jm_cirq.preparations.charges import symmetries_within
 from jm_cirq.preparations.preparation import GROUND, Preparation
-from jm_cirq.preparations.solvable import SolvableState
 
-# The most variance of a charge that still counts as definite.
-DEFINITE = 1e-4
 # An excess of ⟨S²⟩ at which a quarter of a singlet has become a triplet.
 SPIN_CONTAMINATION = 0.5
 
@@ -35,33 +31,6 @@ def checked_symmetries(preparation: Preparation, hamiltonian: Hamiltonian) -> Sy
         return stated_symmetries(preparation.sector)
     return symmetries_within(
         preparation.state, stated_symmetries(hamiltonian), preparation.encoding
-    )
-
-
-def symmetries_within(
-    state: State | SolvableState, claims: Symmetries, encoding: Encoding
-) -> Symmetries:
-    modes = encoding.modes
-    means = state.expectations(diagonal_terms(modes))
-    square = np.eye(modes)
-    square[np.triu_indices(modes, 1)] = 2 * means[modes:]
-
-    def borne_out(value: int | None, charges: np.ndarray) -> int | None:
-        if value is None:
-            return None
-        total = 2 * value - charges.sum()
-        spread = charges @ square @ charges - 2 * total * charges @ means[:modes] + total**2
-        return value if spread <= DEFINITE else None
-
-    parity = claims.parity
-    whole = np.arange(2 * state.modes, dtype=np.int32)[None]
-    if parity is not None:
-        expected = (-1) ** (state.modes - parity)
-        parity = parity if abs(state.expectations(whole)[0] - expected) <= DEFINITE else None
-    return Symmetries(
-        parity,
-        borne_out(claims.electrons, np.ones(modes)),
-        borne_out(claims.spin, 1.0 - 2 * encoding.spins),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from jm_cirq.circuits.operations import Operation
 from jm_cirq.common.notes import Note
+from jm_cirq.common.rows import projections
 from jm_cirq.devices.native import compile_native
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import State, VectorState, require_vector_memory
@@ -95,6 +96,20 @@ class UserCircuit(Preparation):
         if any(op.tags or isinstance(op.gate, cirq.WaitGate) for op in operations):
             text += ". Its tags and waits were dropped"
         return Compiled(circuit, (Note(text, "compiled"), *notes))
+
+    def signature(self) -> list[float]:
+        """Of the gates as written, since a decomposition may change with the libraries."""
+        parts: list[np.ndarray] = [np.zeros(0)]
+        for operation in self.circuit.all_operations():
+            matrix = (
+                cirq.unitary(operation) if len(operation.qubits) <= MAX_MATRIX_QUBITS else np.eye(1)
+            )
+            parts += [
+                np.array([self._qubits.index(q) for q in operation.qubits]),
+                matrix.real,
+                matrix.imag,
+            ]
+        return projections(np.concatenate(parts, axis=None))
 
     def as_cirq(self, qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
         return self.circuit.transform_qubits(dict(zip(self._qubits, qubits)))

@@ -75,8 +75,6 @@ def simulate(
 
 def _shadow_notes(noise: "NoisyCompiler", variant: Variant) -> list[Note]:
     """A warning for a user's model, which means what it does to the circuits that Cirq gets."""
-    from jm_cirq.noise.surroundings import is_own
-
     sites = noise.program(variant).sites
     if not any(site.position and site.channel.source != "readout" for site in sites):
         return []
@@ -84,7 +82,7 @@ def _shadow_notes(noise: "NoisyCompiler", variant: Variant) -> list[Note]:
         "shadows were simulated on one fixed network, whose swaps are noisy even when switched "
         "off. A Cirq sampler runs only the swaps in use, and so has less of the noise model's noise"
     )
-    return [(Note if is_own(noise.model) else Note.warning)(text, "shadow-network")]
+    return [(Note if noise.is_own else Note.warning)(text, "shadow-network")]
 
 
 def repetition_notes(record: Record) -> tuple[Note, ...]:

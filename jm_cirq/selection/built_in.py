@@ -68,7 +68,7 @@ class _Framed(SchemeMaker):
         )
 
     def order(self, modes: int) -> Sequence[int] | None:
-        """Frames keep the spins apart, and need the fewest gates with each on a rail of a ladder."""
+        """Frames keep the spins apart, and need the fewest gates with each on a ladder's rail."""
         rails = [*range(0, modes, 2), *range(modes - 1, 0, -2)]
         return None if modes % 2 else np.argsort(rails).tolist()
 

@@ -1,14 +1,15 @@
-"""What a plan is made from: all that a user could know before running on hardware."""
+"""A Hamiltonian, a preparation, a scheme and a device, and what follows from them."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jm_cirq.circuits.layout import Layout
-from jm_cirq.circuits.variant import Variant
+from jm_cirq.circuits.variant import STATE
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.compiler import Compiler
@@ -17,7 +18,7 @@ from jm_cirq.estimation.covariance import optimized
 from jm_cirq.estimation.estimator import Estimator, make_estimator
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
-from jm_cirq.preparations.preparation import Compiled, Preparation
+from jm_cirq.preparations.preparation import Compiled, Edges, Preparation
 from jm_cirq.schemes.frames.cache import CHEAPER
 from jm_cirq.schemes.frames.fragments import remainder
 from jm_cirq.schemes.scheme import Scheme
@@ -56,9 +57,8 @@ class Setup:
     def with_preparation(self, preparation: Preparation) -> "Setup":
         """For another member of a family: the same estimator, placement and compiled settings."""
         other = dataclasses.replace(self, preparation=preparation)
-        shared = ("fragment", "estimator", "layout", "measured_observables")
+        shared = ("fragment", "estimator", "layout", "measured_observables", "compiler")
         vars(other).update({name: getattr(self, name) for name in shared})
-        vars(other)["compiler"] = dataclasses.replace(self.compiler, preparations=other._own_gates)
         return other
 
     @cached_property
@@ -84,6 +84,7 @@ class Setup:
 
     @cached_property
     def estimator(self) -> Estimator:
+        """The paper's optimised weights are, by definition, those for the true state."""
         name = self.estimator_name.removesuffix("-optimized")
         estimator = make_estimator(name, self.scheme, self.fragment.terms, self.padded_reference)
         if name == self.estimator_name:
@@ -103,7 +104,7 @@ class Setup:
 
     @cached_property
     def native_preparation(self) -> Compiled:
-        return self._compiled(self.preparation)
+        return self.preparation.compiled(self.gate, self.edges)
 
     @cached_property
     def compiler(self) -> Compiler:
@@ -111,27 +112,25 @@ class Setup:
         # Single flips are not worth a placement of their own, so all determinants share one.
         if self.device and self.preparation.couplings():
             weighed.append(self.native_preparation.circuit)
-        compiler = placed_compiler(
+        return placed_compiler(
             self.scheme, self.layout, self.encoding, self.device, self.gate, weighed
         )
-        return dataclasses.replace(compiler, preparations=self._own_gates)
 
-    def _own_gates(self, _: Variant) -> NativeCircuit:
-        if self.preparation.has_gates:
-            return self.native_preparation.circuit
-        return NativeCircuit(self.encoding.modes, self.gate, ())
+    @cached_property
+    def whole_compiler(self) -> Compiler:
+        """With the preparation's gates too, if it has any."""
+        own = {(0, STATE): self.native_preparation.circuit} if self.preparation.has_gates else {}
+        return dataclasses.replace(self.compiler, preparations=own)
 
-    def compiled(self, circuit: "cirq.AbstractCircuit") -> NativeCircuit:
-        """Another preparation, in which `LineQubit(j)` is qubit j."""
-        import cirq
+    @property
+    def edges(self) -> Edges | None:
+        """The pairs that a gate may act on, or None for any."""
+        return self.layout.edges() if self.device else None
 
-        from jm_cirq.preparations.user import UserCircuit
-
-        order = cirq.LineQubit.range(self.encoding.modes)
-        return self._compiled(UserCircuit.read(circuit, self.encoding, order, None, None)).circuit
-
-    def _compiled(self, preparation: Preparation) -> Compiled:
-        return preparation.compiled(self.gate, self.layout.edges() if self.device else None)
+    @property
+    def compile_added(self) -> "Callable[[cirq.AbstractCircuit], NativeCircuit]":
+        """For a technique's own preparations. It is no method, which would lead to the state."""
+        return partial(_compiled_circuit, self.encoding, self.gate, self.edges)
 
     def all_notes(self, *, compiled: bool) -> tuple[str, ...]:
         """With `compiled`, also what native gates changed in the preparation."""
@@ -146,6 +145,18 @@ class Setup:
             notes += self.native_preparation.notes
         # What the figure rests on comes before advice.
         return tuple(sorted(notes, key=lambda note: Note(note).kind == CHEAPER))
+
+
+def _compiled_circuit(
+    encoding: Encoding, gate: str, edges: Edges | None, circuit: "cirq.AbstractCircuit"
+) -> NativeCircuit:
+    """Another preparation, in which `LineQubit(j)` is qubit j."""
+    import cirq
+
+    from jm_cirq.preparations.user import UserCircuit
+
+    order = cirq.LineQubit.range(encoding.modes)
+    return UserCircuit.read(circuit, encoding, order, None, None).compiled(gate, edges).circuit
 
 
 def require_encoding_fits(encoding: Encoding, device: "Device | None") -> None:
@@ -173,3 +184,20 @@ def placed_compiler(
     return dataclasses.replace(
         compiler, positions=place(layout, device, circuits + preparations, shares)
     )
+
+
+def require_known_corner(setup: Setup) -> None:
+    """A circuit on `Experiment.qubits` means their order, which may not be that of the snake."""
+    names = getattr(setup.preparation, "names", ())
+    if setup.device is None or not getattr(setup.preparation, "read_along_snake", False):
+        return
+    if not set(names) <= setup.device.chip.metadata.qubit_set:
+        return
+    bare = placed_compiler(setup.scheme, setup.layout, setup.encoding, setup.device, setup.gate, [])
+    for compiler in (bare, setup.compiler):
+        placed = tuple(compiler.qubits[: len(names)])
+        if placed != names and set(placed) == set(names):
+            raise InputError(
+                "the circuit acts on the very qubits of the placement, whose modes do not start "
+                "at the top left: say which qubit holds each mode with the qubit order"
+            )

@@ -2,62 +2,110 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jm_cirq.circuits.variant import STATE, VACUUM, Variant
+from jm_cirq.common.errors import TooLarge
+from jm_cirq.common.notes import Note
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.native import NativeGate
 from jm_cirq.estimation.record import Record
-from jm_cirq.fermions.states import GaussianState, State
-from jm_cirq.preparations.forms import GaussianForm, VectorForm
-from jm_cirq.preparations.preparation import Preparation
-from jm_cirq.sampling.fast import Finished, simulate
+from jm_cirq.fermions.states import GaussianState, State, energy
+from jm_cirq.preparations.preparation import NativeGates, Preparation
+from jm_cirq.simulation.noise_options import NoiseOptions
 
 if TYPE_CHECKING:
     import cirq
 
+    from jm_cirq.devices.device import Device
     from jm_cirq.noise.circuit import NoisyCompiler
     from jm_cirq.sampling.prepared import NoisyPreparation
 
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """Carries out a plan's circuits. Without `noisy_preparation`, noise starts after that.
+    """The truth behind a plan's circuits.
 
-    `preparations` has one for each point of a sweep.
+    Attributes:
+        preparations: One for each point of a sweep.
+        compiler: The plan's.
+        noise: The model on those circuits.
+        is_native: Whether Cirq's samplers get native gates.
+        notes: On the noise.
     """
 
     preparations: Sequence[Preparation]
     compiler: Compiler
+    options: NoiseOptions
     noise: "NoisyCompiler | None" = None
-    noisy_preparation: bool = False
+    is_native: bool = True
+    notes: tuple[Note, ...] = ()
     _starts: dict[Hashable, "State | NoisyPreparation"] = field(default_factory=dict, init=False)
 
-    def run_fast(self, record: Record, finished: Finished) -> Record:
-        return simulate(record, self._start, self.noise, finished)
+    @classmethod
+    def of(
+        cls,
+        preparations: Sequence[Preparation],
+        compiler: Compiler,
+        options: NoiseOptions,
+        device: "Device | None",
+        *,
+        is_native: bool = True,
+        earlier: "NoisyCompiler | None" = None,
+    ) -> "Simulator":
+        """`earlier` is this noise on the same settings, with what other runs worked out of it."""
+        noise = replace(earlier, compiler=compiler) if earlier else options.on(compiler, device)
+        notes = options.notes
+        if noise is not None:
+            from jm_cirq.noise.misses import miss_warnings
 
-    def run_exactly(self, record: Record, finished: Finished) -> Record:
-        from jm_cirq.sampling.density import simulate_exactly
+            notes += tuple(miss_warnings(noise, preparations[0], device is not None))
+        return cls(preparations, compiler, options, noise, is_native, notes)
 
-        assert self.noise is not None
-        return simulate_exactly(record, self._coefficients, self.noise, finished)
+    @property
+    def noisy_preparation(self) -> bool:
+        return self.options.noisy_preparation
+
+    @property
+    def is_as_planned(self) -> bool:
+        """Whether it adds nothing to the plan's circuits, which could so run anywhere."""
+        return self.noise is None and self.is_native and bool(self.compiler.preparations)
+
+    def annotated(self, record: Record, *, insist: bool = True) -> Record:
+        """With the noise's name and the exact values. Unless it must `insist`, only if in reach."""
+        try:
+            exact = [_exact_values(record, each.state) for each in self.preparations]
+        except TooLarge:
+            if insist:
+                raise
+            exact = [{} for _ in self.preparations]
+        points = tuple(replace(point, **own) for point, own in zip(record.points, exact))
+        noise = {"noise": self.options.name, "noise_scale": self.options.scale}
+        facts = noise | {"noisy_preparation": self.noisy_preparation} | ({} if points else exact[0])
+        return replace(record, points=points).with_origin(**facts).noting(*self.notes)
 
     def fingerprint(self) -> str:
         """Of the noise and the noisy gates. A model without a `repr` of its own never matches."""
-        gates = [each.operations for each in self.preparations if self.noisy_preparation]
+        gates = [each.signature() for each in self.preparations if self.noisy_preparation]
         return repr((self.noise and self.noise.model, gates))
 
-    def with_noise(self, preparation: "cirq.Circuit", rest: "cirq.Circuit") -> "cirq.Circuit":
-        """The two parts of a circuit as one, for Cirq's samplers."""
+    def circuit(self, variant: Variant, switches: np.ndarray | None = None) -> "cirq.Circuit":
+        """For Cirq's samplers: with the noise, and from a state that may have no native gates."""
+        preparation, rest = self.compiler.circuit_parts(variant, switches, native=self.is_native)
+        own = self.preparations[variant.point]
+        is_plain = not self.is_native and replace(variant.before_mask, point=0) == Variant()
+        if variant.preparation == STATE and (is_plain or not own.has_gates):
+            preparation = own.as_cirq(self.compiler.qubits)
         if self.noise is None:
             return preparation + rest
         if self.noisy_preparation:
             return self.noise.with_noise(preparation + rest)
         return preparation + self.noise.with_noise(rest)
 
-    def _start(self, variant: Variant) -> "State | NoisyPreparation":
+    def start(self, variant: Variant) -> "State | NoisyPreparation":
+        """What the fast sampler starts from."""
         noisy = self.noise and self._is_noisy(variant)
         key = (
             variant.before_mask,
@@ -76,8 +124,7 @@ class Simulator:
             return self.preparations[variant.point].state
         if variant.preparation == VACUUM:
             return GaussianState.from_occupations(np.zeros(encoding.modes))
-        circuit = self.compiler.preparation(variant)
-        return (GaussianForm.of(circuit, encoding) or VectorForm.of(circuit, encoding)).state()
+        return NativeGates(encoding=encoding, circuit=self.compiler.preparation(variant)).state
 
     def _noisy(self, variant: Variant) -> "NoisyPreparation":
         from jm_cirq.noise.frame import Program
@@ -95,7 +142,7 @@ class Simulator:
         program = Program.of(events, circuit.size, circuit.gate)
         return NoisyPreparation.of(circuit, program, self.compiler.encoding)
 
-    def _coefficients(self, variant: Variant) -> np.ndarray:
+    def coefficients(self, variant: Variant) -> np.ndarray:
         """Of the state that reaches the mask."""
         from jm_cirq.noise import density
 
@@ -114,3 +161,9 @@ class Simulator:
         blocks = density.fused(self.noise.preparation_events(variant))
         size = self.compiler.preparation(variant).size
         return density.in_qubit_order(*density.from_vacuum(blocks, size))
+
+
+def _exact_values(record: Record, state: State) -> dict[str, Any]:
+    ordered = record.encoding.ordered_hamiltonian
+    values = {name: energy(ordered(each), state) for name, each in record.observables.items()}
+    return {"exact_energy": energy(record.measured, state), "exact_values": values or None}

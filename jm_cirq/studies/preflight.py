@@ -1,18 +1,19 @@
 """Finds what would stop a run, without tailoring, solving or sampling."""
 
-from jm_cirq.circuits.variant import Variant
-from jm_cirq.estimation.estimator import make_estimator
-from jm_cirq.estimation.facts import Wiring
-from jm_cirq.estimation.record import Record
+import dataclasses
+
+from jm_cirq.backends.backend import as_backend
+from jm_cirq.circuits.variant import STATE, Variant
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.fermions.sectors import candidate_sectors
 from jm_cirq.fermions.states import GaussianState, require_vector_memory
 from jm_cirq.mitigation.combine import Mitigation
+from jm_cirq.plans.draft import Draft, Subject
 from jm_cirq.plans.masks import split_masks
-from jm_cirq.plans.options import RunOptions
-from jm_cirq.plans.plan import Plan
 from jm_cirq.preparations.preparation import GROUND
 from jm_cirq.preparations.symmetries import checked_symmetries, free_kind, stated_symmetries
+from jm_cirq.setups.drafting import blank_record
+from jm_cirq.simulation.backends import require_able
 
 
 def preflight(
@@ -26,22 +27,20 @@ def preflight(
     scheme = sketch.scheme
     if preparation.name == GROUND or not isinstance(preparation.state, GaussianState):
         require_vector_memory(scheme.modes)
-    RunOptions(shots, repetitions, sampler=sampler).require_able(sketch, noise.model is not None)
-    name = resolved.estimator.removesuffix("-optimized")
-    estimator = make_estimator(name, scheme, sketch.fragment.terms)
-    if noisy := noise.on(sketch):
+    require_able(as_backend(sampler), lambda: sketch, noise.model is not None)
+    if noisy := noise.on(sketch.whole_compiler, sketch.device):
         noisy.program(Variant.data(len(scheme.settings) - 1))
     if preparation.name == GROUND:
         sector = stated_symmetries(candidate_sectors(sketch.hamiltonian)[0])
     else:
         sector = checked_symmetries(preparation, sketch.hamiltonian)
-    record = Record(
-        sketch.hamiltonian,
-        sketch.measured,
-        estimator,
-        sketch.encoding,
-        ancillas=sketch.layout.ancillas,
-        wiring=Wiring(free_state=None if preparation.name == GROUND else free_kind(preparation)),
-        sector=sector,
+    # The paper's optimised weights would need the state.
+    plain = dataclasses.replace(
+        sketch, estimator_name=resolved.estimator.removesuffix("-optimized")
     )
-    split_masks(Plan.around(sketch, mitigation, record).fractions, shots, repetitions)
+    record = blank_record(
+        plain, 0, sector, None if preparation.name == GROUND else free_kind(preparation)
+    )
+    subject = Subject(record, sketch.whole_compiler.preparations.get((0, STATE)))
+    draft = Draft.of([subject], sketch.compiler, mitigation, sketch.device, sketch.compile_added)
+    split_masks(draft.workload.fractions, shots, repetitions)

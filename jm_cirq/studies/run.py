@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from jm_cirq.backends.backend import as_backend
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import counted
@@ -47,7 +48,7 @@ def run_study(
         (
             cell.labels | {"mitigation": label},
             [
-                Task(name, stages, seed, study.shots, study.repetitions, study.sampler)
+                Task(name, stages, seed, study.shots, study.repetitions, as_backend(study.sampler))
                 for seed in study.seeds
             ],
         )

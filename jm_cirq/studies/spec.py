@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jm_cirq.backends.backend import as_backend
 from jm_cirq.circuits.layout import GAMMAS
 from jm_cirq.common.errors import InputError, require_choice, require_count
 from jm_cirq.common.files import PathLike
@@ -22,7 +23,6 @@ from jm_cirq.inputs.options import Reading
 from jm_cirq.inputs.states import read_state
 from jm_cirq.inputs.text import read_text
 from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.plans.options import SAMPLERS
 from jm_cirq.preparations.choice import is_state_name
 from jm_cirq.preparations.preparation import GROUND, HARTREE_FOCK
 from jm_cirq.schemes.scheme import Scheme
@@ -160,7 +160,7 @@ class _Reader:
             with self.checking(key):
                 value = self.data[key]
                 if key == "sampler":
-                    require_choice(key, value, SAMPLERS)
+                    as_backend(_text(value))
                 else:
                     value = counted(key, value)
                 valid[key] = value

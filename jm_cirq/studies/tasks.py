@@ -1,5 +1,6 @@
 """One estimate of a study: its name, and how any process runs it to the same numbers."""
 
+import copy
 import hashlib
 import inspect
 import itertools
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from jm_cirq.backends.backend import Backend
 from jm_cirq.common.notes import AccuracyWarning, Note
 from jm_cirq.common.version import VERSION
 from jm_cirq.experiment.experiment import Experiment
@@ -33,15 +35,16 @@ class Task:
     seed: int
     shots: int
     repetitions: int
-    sampler: str
+    sampler: Backend
 
     @cached_property
     def name(self) -> str:
         """It travels with the task, since a worker may not see a technique's source."""
-        own = (type(stage) for stage in self.mitigation.stages if not stage.is_built_in())
+        plugins = (*self.mitigation.stages, self.sampler)
+        own = (type(each) for each in plugins if not each.is_built_in())
         mitigation = str(self.mitigation) + "".join(map(_source_of, own))
         return content_name(
-            [self.cell, mitigation, self.seed, self.shots, self.repetitions, self.sampler]
+            [self.cell, mitigation, self.seed, self.shots, self.repetitions, self.sampler.name]
         )
 
 
@@ -93,7 +96,7 @@ def run_task(task: Task, arguments: dict[str, Any]) -> dict[str, Any]:
             options: dict[str, Any] = {
                 "repetitions": task.repetitions,
                 "seed": task.seed,
-                "sampler": task.sampler,
+                "sampler": copy.copy(task.sampler),
             }
             result = _latest[task.cell].estimate(task.shots, mitigation=task.mitigation, **options)
         except (ValueError, ArithmeticError, MemoryError) as error:

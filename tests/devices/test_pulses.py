@@ -44,7 +44,7 @@ def test_a_mask_has_noise_only_where_it_flips(sampler):
 @pytest.mark.parametrize("gate", ["cz", "sqrt-iswap", "syc"])
 def test_a_fold_of_three_triples_the_real_gates_and_keeps_the_unitary(gate):
     plan = plan_of(small_experiment(gate=gate), "zne")
-    once, thrice = (plan.circuit_parts(Variant(preparation_fold=f))[0] for f in (1, 3))
+    once, thrice = (plan.compiler.circuit_parts(Variant(preparation_fold=f))[0] for f in (1, 3))
 
     def counts(circuit):
         sizes = [len(op.qubits) for op in circuit.all_operations() if not is_virtual(op)]

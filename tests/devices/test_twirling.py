@@ -10,6 +10,7 @@ from cases import plan_of, small_experiment, swept_unitaries, swept_vectors
 from staged import played
 
 import jm_cirq as jm
+from jm_cirq.backends.jobs import Jobs
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.devices.twirling import passing_paulis
 
@@ -25,18 +26,25 @@ def test_twirls_and_echoes_change_no_ideal_outcome(gate, mitigation):
     plan, bare = plan_of(experiment, mitigation).extended(200, 1), plan_of(experiment, None)
     for place, batch in enumerate(plan.record.batches):
         dressed, undressed = (
-            sum(each.circuit_parts(variant), cirq.Circuit())[:-1]
+            sum(each.compiler.circuit_parts(variant), cirq.Circuit())[:-1]
             for each, variant in (
                 (plan, batch.variant),
                 (bare, Variant.data(batch.variant.setting)),
             )
         )
         found, wanted = (
-            np.abs(swept_vectors(circuit, experiment.qubits, plan.sweep(place))) ** 2
+            np.abs(
+                swept_vectors(
+                    circuit, experiment.qubits, Jobs(plan.record, plan.compiler)[place].sweep
+                )
+            )
+            ** 2
             for circuit in (dressed, undressed)
         )
         np.testing.assert_allclose(found, wanted, atol=1e-5)
-        assert cirq.parameter_names(dressed) == set(plan.sweep(place).keys)
+        assert cirq.parameter_names(dressed) == set(
+            Jobs(plan.record, plan.compiler)[place].sweep.keys
+        )
 
 
 def paulis_before_cycles(circuit, points):
@@ -86,7 +94,10 @@ def test_each_job_has_its_own_twirls_and_a_seed_repeats_them():
     plan, again = (plan_of(experiment, "twirl").extended(400, 1) for _ in range(2))
 
     def twirls(plan, place):
-        return [[v for k, v in point if k[0] == "p"] for point in plan.sweep(place).param_tuples()]
+        return [
+            [v for k, v in point if k[0] == "p"]
+            for point in Jobs(plan.record, plan.compiler)[place].sweep.param_tuples()
+        ]
 
     assert len({tuple(row) for place in range(2) for row in twirls(plan, place)}) == sum(
         len(batch.masks) for batch in plan.record.batches[:2]
@@ -104,9 +115,16 @@ def test_the_built_in_average_is_that_of_the_real_sweep_in_cirq(gate, contrast):
     plan = plan_of(experiment, "twirl").extended(200_000, 100)
     batches, rng = [], np.random.default_rng(0)
     for place, batch in enumerate(plan.record.batches):
-        circuit = sum(plan.circuit_parts(batch.variant), cirq.Circuit())[:-1]
+        circuit = sum(plan.compiler.circuit_parts(batch.variant), cirq.Circuit())[:-1]
         noisy = circuit.with_noise(noise)
-        chances = np.abs(swept_vectors(noisy, experiment.qubits, plan.sweep(place))) ** 2
+        chances = (
+            np.abs(
+                swept_vectors(
+                    noisy, experiment.qubits, Jobs(plan.record, plan.compiler)[place].sweep
+                )
+            )
+            ** 2
+        )
         numbers = np.concatenate([rng.choice(16, 100, p=row / row.sum()) for row in chances])
         batches.append(dataclasses.replace(batch, bits=(numbers[:, None] << 4).astype(np.uint8)))
     swept = jm.analyze(plan.record.with_batches(batches))

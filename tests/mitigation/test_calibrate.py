@@ -18,7 +18,10 @@ def test_the_fit_finds_the_dampings_of_selected_shots_under_willows_noise():
     Calibrate().apply(readings)
     for k in readings.settings[1:]:
         vacuum = Variant("calibration", k, preparation="vacuum", twirled=True)
-        program, wanted = experiment._resolved.noise.program(vacuum), readings.shares[k] != 0
+        program, wanted = (
+            experiment._resolved.simulation.noise.program(vacuum),
+            readings.shares[k] != 0,
+        )
         propagated = PropagatedDampings(program, readings.estimator, k, wanted, record.encoding)
         exact = propagated(None, readings.checks.qubit_sets(vacuum))
         weights = np.abs(readings.shares[k]) / np.abs(readings.shares[k]).sum()

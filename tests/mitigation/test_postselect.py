@@ -39,7 +39,7 @@ def test_dampings_after_selection_are_those_sampled():
     )
     seen = record.estimator.visibilities[3] > 0
     model = PropagatedDampings(
-        experiment._resolved.noise.program(Variant.data(3)),
+        experiment._resolved.simulation.noise.program(Variant.data(3)),
         record.estimator,
         3,
         seen,

@@ -73,3 +73,26 @@ def test_mistakes_are_named(tmp_path):
 
     with pytest.raises(jm.InputError, match="no technique adds the preparation 'other'"):
         small_experiment().estimate(mitigation=Lost())
+
+
+def test_a_users_technique_declares_what_it_provides_requires_and_replaces():
+    applied = []
+
+    class Own(jm.Technique):
+        name, order, provides, replaces = "own", 30, ("setting-dampings",), ("readout-dampings",)
+
+        def apply(self, readings):
+            applied.append(readings.provided)
+
+    class Needy(jm.Technique):
+        name, requires = "needy", ("setting-dampings",)
+
+    experiment = jm.Experiment("hubbard:1x2", "mean-field", noise="readout=0.05")
+    result = experiment.estimate(50_000, seed=1, mitigation="readout,own,needy")
+    assert applied == [{"setting-dampings", "readout-dampings"}]
+    assert result.energy == pytest.approx(jm.analyze(result.record, mitigation="none").energy)
+    with pytest.raises(jm.InputError, match="needy needs another technique that provides setting"):
+        experiment.estimate(mitigation="readout,needy")
+    # Beside it, as beside calibrate, only the preparation is folded.
+    record = experiment.collect(5000, mitigation="own,zne")
+    assert {(v.fold, v.preparation_fold) for v in record.variants} == {(1, 1), (1, 3)}

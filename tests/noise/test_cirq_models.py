@@ -137,7 +137,7 @@ def in_cirq(circuit, qubits, resolvers):
 
 
 def noisy_whole(plan, variant, model, noisy_preparation):
-    preparation, rest = plan.circuit_parts(variant)
+    preparation, rest = plan.compiler.circuit_parts(variant)
     if noisy_preparation:
         return (preparation + rest).with_noise(model)
     return preparation + rest.with_noise(model)

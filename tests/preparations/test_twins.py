@@ -40,7 +40,7 @@ def pulses(circuit):
 def test_a_twin_has_the_circuits_gates_and_the_values_that_cirq_gives(name):
     experiment = CASES[name]()
     plan = plan_of(experiment, "train")
-    own, twin = (plan.circuit_parts(variant)[0] for variant in (Variant(), TWIN))
+    own, twin = (plan.compiler.circuit_parts(variant)[0] for variant in (Variant(), TWIN))
     entangling = [[op for op in c.all_operations() if len(op.qubits) == 2] for c in (own, twin)]
     assert entangling[0] == entangling[1] != []
     if plan.compiler.gate == "cz":

@@ -103,7 +103,7 @@ def test_every_term_has_the_value_that_cirqs_density_matrix_gives(name):
     hamiltonian = plain.aligned_hamiltonian(CIRCUITS[name].final_state_vector(), balanced=False)
     options = {"scheme": "quadruples", "noise": PAULI, "noisy_preparation": True}
     experiment = jm.Experiment(hamiltonian, CIRCUITS[name], **options)
-    noisy = experiment._resolved.setup.compiler.preparation_circuit(Variant())
+    noisy = experiment._resolved.setup.whole_compiler.preparation_circuit(Variant())
     simulator = cirq.DensityMatrixSimulator(noise=jm.Noise.parse(PAULI), dtype=np.complex128)
     state = simulator.simulate(noisy, qubit_order=experiment.qubits).final_density_matrix
     values = np.array([(plain.monomial(t, 6) @ state).trace().real for t in hamiltonian.terms])

@@ -11,11 +11,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from jm_cirq.common.errors import InputError
-from jm_cirq.common.files import PathLike, require_format
-from jm_cirq.common.notes import Note
-from jm_cirq.devices.edits import has_other_parameters, is_edited
-from jm_cirq.devices.export import (
+from jm_cirq.backends.export_files import (
     FORMAT_VERSION,
     MANIFEST,
     PLAN,
@@ -24,6 +20,10 @@ from jm_cirq.devices.export import (
     job_file,
     job_key,
 )
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import PathLike, require_format
+from jm_cirq.common.notes import Note
+from jm_cirq.devices.edits import has_other_parameters, is_edited
 from jm_cirq.devices.matching import job_ids, matched, pieces_of, sorted_columns
 from jm_cirq.estimation.partial import listed
 from jm_cirq.estimation.record import Record

@@ -1,4 +1,4 @@
-"""What a run will cost, in shots and in gates."""
+"""The noiseless variance on the true state. No plan uses it."""
 
 import math
 from dataclasses import dataclass
@@ -9,21 +9,15 @@ import numpy as np
 from jm_cirq.common.display import html_result, short_repr
 from jm_cirq.common.errors import require_positive
 from jm_cirq.common.notes import Noted, notes_json
-from jm_cirq.devices.compiler import Compiler
-from jm_cirq.devices.device import Device
-from jm_cirq.devices.faults import expected_errors, too_deep_note
-from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.averages import average_of_parts
 from jm_cirq.estimation.covariance import in_reach, setting_variances, sharp_variance
-from jm_cirq.estimation.facts import Origin
 from jm_cirq.estimation.hoeffding import shots_for_terms
-from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.orbitals import state_in_orbitals
 from jm_cirq.fermions.states import State
 from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.plans.plan import Plan
 from jm_cirq.preparations.symmetries import outside_sector_note
 from jm_cirq.sampling.fast import simulate
+from jm_cirq.setups.drafting import drafted
 from jm_cirq.setups.setup import Setup
 
 SAMPLED_SHOTS = 100_000
@@ -73,62 +67,6 @@ class Variance(Noted):
         return html_result(None, rows, self.notes)
 
 
-@dataclass(frozen=True, repr=False)
-class Resources(Noted):
-    """Native gates. `settings` has those of each setting, or of its frame.
-
-    `preparation` has the state's own, or is None for a state with no known gates.
-    `placement` lists the row and column of each mode's qubit, and then of each ancilla.
-    `errors_per_shot` is the expected number of faults in the longest circuit, from its gates, its
-    idling and its readout, or None without a calibration.
-    """
-
-    layout: str
-    gate: str
-    settings: tuple[dict[str, int], ...]
-    placement: list[list[int]]
-    preparation: dict[str, int] | None = None
-    notes: tuple[str, ...] = ()
-    errors_per_shot: float | None = None
-
-    def to_json(self) -> dict[str, Any]:
-        return vars(self) | notes_json(self.notes)
-
-    def __repr__(self) -> str:
-        most = max(setting["two_qubit_gates"] for setting in self.settings)
-        text = (
-            f"{len(self.settings)} settings on {self.layout}, with up to {most} {self.gate} gates"
-        )
-        return short_repr("Resources", text, self.notes)
-
-    def _repr_html_(self) -> str:
-        named = [("preparation", self.preparation), *enumerate(self.settings)]
-        rows = [(name, *counts.values()) for name, counts in named if counts]
-        return html_result(["circuit", *self.settings[0]], rows, self.notes)
-
-
-def count_resources(
-    compiler: Compiler,
-    device: Device | None,
-    preparation: NativeCircuit | None = None,
-    notes: tuple[str, ...] = (),
-) -> Resources:
-    def counts(circuit: NativeCircuit) -> dict[str, int]:
-        return {
-            "two_qubit_gates": circuit.two_qubit_gates,
-            "two_qubit_depth": circuit.two_qubit_depth,
-            "one_qubit_gates": circuit.one_qubit_gates,
-            "qubits": circuit.size,
-        }
-
-    scheme, before = compiler.scheme, None if preparation is None else counts(preparation)
-    settings = tuple(counts(compiler.measuring_gates(k)) for k in range(len(scheme.settings)))
-    errors = expected_errors(compiler, device)
-    notes += too_deep_note(*errors) if errors else ()
-    wiring = (str(scheme.grid), compiler.gate, settings, compiler.wiring.qubits)
-    return Resources(*wiring, before, notes, errors and errors.per_shot)
-
-
 def predict_variance(setup: Setup, precision: float, seed: int) -> Variance:
     """By the exact formula where there is one in reach, and otherwise by sampling."""
     require_positive("the precision", precision)
@@ -170,10 +108,7 @@ def _exact_variances(setup: Setup, state: State) -> np.ndarray | None:
 
 def _sampled(setup: Setup, state: State, seed: int) -> tuple[float, float]:
     """The noiseless variance per shot, and its degrees of freedom."""
-    blank = Record(
-        setup.hamiltonian, setup.measured, setup.estimator, setup.encoding, origin=Origin(seed)
-    )
-    plan = Plan.around(setup, Mitigation(), blank)
-    record = simulate(plan.extended(SAMPLED_SHOTS, 1).record, lambda _: state)
+    workload = drafted([setup], Mitigation(), seed, with_gates=False).workload
+    record = simulate(workload.extended(SAMPLED_SHOTS, 1).record, lambda _: state)
     result = average_of_parts(record, 1)
     return record.shots * result.variance, result.degrees_of_freedom

@@ -1,0 +1,100 @@
+"""Writes a plan's jobs for Quantum Engine."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import cirq
+
+from jm_cirq.backends.export_files import (
+    FORMAT_VERSION,
+    MANIFEST,
+    PLAN,
+    RUNNABLE,
+    SUFFIXES,
+    earlier_files,
+    job_file,
+    job_key,
+    staged,
+)
+from jm_cirq.backends.jobs import Job, Jobs
+from jm_cirq.common.files import PathLike, write_text, writing_to
+from jm_cirq.common.work import progress
+from jm_cirq.devices.device import Device
+from jm_cirq.devices.edits import digest_of
+from jm_cirq.devices.engine import program_proto, run_context_proto
+from jm_cirq.devices.matching import with_sorted_measurement
+from jm_cirq.devices.schedule import Schedule
+from jm_cirq.estimation.record import Record
+from jm_cirq.plots.files import save_figure
+from jm_cirq.plots.hardware import placement_figure, schedule_figure
+
+
+def write_export(
+    directory: PathLike, record: Record, jobs: Jobs, device: Device, summary: dict[str, Any]
+) -> dict[str, Any]:
+    """Returns the manifest: the plan's `summary`, with the files of each of its jobs.
+
+    An earlier export's files go only once the new ones are complete. Other files stay.
+    """
+    path, compiler = Path(directory), jobs.compiler
+    schedules = {
+        variant: Schedule.of(
+            jobs.circuit(variant), device, len(compiler.preparation(variant).moments())
+        )
+        for variant in record.variants
+    }
+    longest = max(schedules.values(), key=lambda schedule: schedule.duration)
+    digest = hashlib.sha256(b"".join(program_proto(jobs.circuit(v), device) for v in schedules))
+    for batch in record.batches:
+        digest.update(batch.masks.tobytes() + str(batch.repetitions).encode())
+    identity, entries = digest.hexdigest()[:12], []
+    with staged(path) as staging:
+        with progress("Exporting", len(jobs), "jobs") as bar:
+            for job, entry in zip(jobs, summary["jobs"]):
+                with writing_to(path):
+                    entries.append(
+                        entry | _write_job(staging, job, identity, device, schedules[job.variant])
+                    )
+                bar.update()
+        record.with_origin(export=identity).save(staging / PLAN)
+        header = {
+            "format": "jm_cirq.export",
+            "version": FORMAT_VERSION,
+            "id": identity,
+            "plan": PLAN,
+        }
+        manifest = header | summary | {"duration_ns": longest.duration, "jobs": entries}
+        write_text(staging / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+        save_figure(placement_figure(device, compiler), staging / "placement.png")
+        save_figure(schedule_figure(longest), staging / "schedule.png")
+        for old in sorted(earlier_files(path), key=lambda file: file.name != MANIFEST):
+            old.unlink()
+        for new in sorted(staging.iterdir(), key=lambda file: file.name == MANIFEST):
+            new.replace(path / new.name)
+    return manifest
+
+
+def _write_job(
+    folder: Path, job: Job, identity: str, device: Device, schedule: Schedule
+) -> dict[str, Any]:
+    key, sweep = job_key(identity, job.place), job.sweep
+    circuit = with_sorted_measurement(job.circuit, key)
+    contents = {
+        "circuit": cirq.to_json(circuit, indent=None).encode(),
+        "sweep": cirq.to_json(sweep, indent=None).encode(),
+        "program": program_proto(circuit, device),
+        "run_context": run_context_proto(sweep, job.repetitions),
+        "schedule": schedule.to_csv().encode(),
+    }
+    names = {kind: job_file(job.place, kind) for kind in SUFFIXES}
+    for kind, content in contents.items():
+        (folder / names[kind]).write_bytes(content)
+    return names | {
+        "preparation_moments": schedule.preparation_moments,
+        "two_qubit_gates": sum(len(op.qubits) == 2 for op in circuit[:-1].all_operations()),
+        "measurement_key": key,
+        "duration_ns": schedule.duration,
+        "digests": {kind: digest_of(names[kind], contents[kind]) for kind in RUNNABLE},
+    }

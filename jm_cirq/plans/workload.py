@@ -1,0 +1,106 @@
+"""The circuits of a run with their shares of the shots, and the drawing of jobs for them."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jm_cirq.backends.backend import Backend
+from jm_cirq.circuits.variant import VACUUM, Variant, Weights
+from jm_cirq.devices.compiler import Compiler
+from jm_cirq.estimation.averages import FEW_MASKS
+from jm_cirq.estimation.batch import Batch
+from jm_cirq.estimation.control import FEWEST_REPETITIONS
+from jm_cirq.estimation.record import Record
+from jm_cirq.plans.masks import MIN_MASKS, draw_batches, split_masks, with_drawn_settings
+
+# Through a Cirq sampler, an interruption loses at most this many masks.
+MASKS_PER_CALL = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """It holds no state, exact value or true noise.
+
+    Attributes:
+        record: All that analysis will need, and the jobs so far as batches without bits.
+        compiler: Makes every circuit.
+        shares: Each circuit's shots, for each shot that a point of a sweep is to get.
+    """
+
+    record: Record
+    compiler: Compiler
+    shares: Weights
+
+    @property
+    def fractions(self) -> Weights:
+        """Each circuit's share of all the shots."""
+        total = sum(self.shares.values()) if self.record.points else 1
+        return {variant: share / total for variant, share in self.shares.items()}
+
+    def shots_in_all(self, shots: int) -> int:
+        """When each point of a sweep has so many, with the calibration that they share."""
+        return round(shots * sum(self.shares.values()))
+
+    @property
+    def rounds(self) -> int:
+        """Drift biases only what one circuit learns for another, and each job has its overhead."""
+        return 4 if len(self.shares) > len(self.record.scheme.settings) else 2
+
+    def with_batches(self, batches: Iterable[Batch]) -> "Workload":
+        return dataclasses.replace(self, record=self.record.with_batches(batches))
+
+    def extended(self, shots: int, repetitions: int, backend: Backend | None = None) -> "Workload":
+        """With jobs for more shots, of the size that a back end takes."""
+        if backend is None or not backend.takes_circuits:
+            wanted = FEW_MASKS if repetitions >= FEWEST_REPETITIONS else MIN_MASKS
+            masks = split_masks(self.fractions, shots, repetitions, wanted)
+            return self.with_jobs(masks, repetitions, None)
+        # Masks are dear here, so no circuit is left with too few of them.
+        masks = split_masks(self.fractions, shots, repetitions, FEW_MASKS)
+        most = min(MASKS_PER_CALL, self.masks_per_job(repetitions, singly=bool(backend.processor)))
+        return self.with_jobs(masks, repetitions, most)
+
+    def with_jobs(
+        self, masks: dict[Variant, int], repetitions: int, most_masks: int | None
+    ) -> "Workload":
+        """With `most_masks` the jobs are for a sampler or a processor, and are interleaved."""
+        record = self.record
+        place, seed, scheme = len(record.batches), record.origin.seed, record.scheme
+        if scheme.randomized:
+            rng = np.random.default_rng([seed, place])
+            masks = with_drawn_settings(masks, scheme.fractions, rng)
+        more = draw_batches(
+            scheme,
+            masks,
+            repetitions,
+            seed,
+            first_place=place,
+            most_masks=most_masks,
+            rounds=self.rounds,
+        )
+        return self.with_batches([*record.batches, *more])
+
+    def masks_per_job(self, repetitions: int, *, singly: bool = True) -> int:
+        """As many as Engine's limits allow. Masks with circuits of their own may go `singly`."""
+        from jm_cirq.devices.engine import masks_per_job
+
+        most = masks_per_job(2 * self.record.scheme.modes + self._twirl_symbols, repetitions)
+        return 1 if singly and self.record.scheme.draws_circuits else most
+
+    @cached_property
+    def _twirl_symbols(self) -> int:
+        rng = np.random.default_rng(0)
+        return max(len(self.compiler.twirl_values(v, 0, rng)) for v in self.shares)
+
+
+def joined_weights(weights: Sequence[Weights]) -> Weights:
+    """Of each point. A circuit on the vacuum is run once, with the most that any point wants."""
+    joined: Weights = {}
+    for point, own in enumerate(weights):
+        for variant, share in own.items():
+            key = dataclasses.replace(variant, point=point * (variant.preparation != VACUUM))
+            joined[key] = max(share, joined.get(key, 0))
+    return joined

@@ -1,0 +1,65 @@
+"""The back ends that start from the true state itself, and run no Cirq circuit."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from jm_cirq.backends.backend import Backend, Changed
+from jm_cirq.backends.jobs import Jobs
+from jm_cirq.common.errors import InputError
+from jm_cirq.noise.density import require_density_size
+from jm_cirq.sampling.fast import simulate
+from jm_cirq.setups.setup import Setup
+from jm_cirq.simulation.simulator import Simulator
+
+
+class DirectBackend(Backend):
+    """An experiment hands it the simulator."""
+
+    is_measured = is_hardware = takes_circuits = False
+    simulator: Simulator
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class FastBackend(DirectBackend):
+    """Exact without noise, and with the noise's Pauli twirl otherwise."""
+
+    name = "fast"
+
+    def run(self, jobs: Jobs, places: Sequence[int], changed: Changed) -> Iterable[str]:
+        return simulate(jobs.record, self.simulator.start, self.simulator.noise, changed).notes
+
+
+class DensityBackend(DirectBackend):
+    """Exact under any noise, for a few qubits."""
+
+    name = "density"
+
+    def run(self, jobs: Jobs, places: Sequence[int], changed: Changed) -> Iterable[str]:
+        from jm_cirq.sampling.density import simulate_exactly
+
+        simulator = self.simulator
+        assert simulator.noise is not None
+        return simulate_exactly(jobs.record, simulator.coefficients, simulator.noise, changed).notes
+
+
+def require_able(backend: Backend, find_sketch: Callable[[], Setup], noisy: bool) -> None:
+    """Refuses, before the wait for tailoring, what a simulator cannot run."""
+    if isinstance(backend, DensityBackend):
+        if not noisy:
+            raise InputError(
+                "the density sampler needs a noise model: without noise, fast is exact"
+            )
+        advice = "use the fast sampler, or qsim for the untwirled model"
+        require_density_size(find_sketch().layout.size, advice)
+    if str(backend) in ("qsim", "QSimSimulator") and not find_sketch().preparation.has_gates:
+        from jm_cirq.preparations.amplitudes import MOST_SPARSE_AMPLITUDES
+
+        vectors = getattr(find_sketch().preparation.state, "vectors", ())
+        if np.count_nonzero(vectors) > MOST_SPARSE_AMPLITUDES:
+            raise InputError(
+                f"qsim can prepare a vector of at most {MOST_SPARSE_AMPLITUDES} amplitudes: give "
+                "the state as a circuit"
+            )

@@ -1,0 +1,137 @@
+"""Joins a plan, which knows no truth, to the simulator that does."""
+
+import dataclasses
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from jm_cirq.backends.backend import Backend
+from jm_cirq.common.errors import TooLarge
+from jm_cirq.devices.compiler import Compiler
+from jm_cirq.mitigation.combine import Mitigation
+from jm_cirq.plans.draft import Draft
+from jm_cirq.plans.options import RunOptions
+from jm_cirq.plans.plan import Plan
+from jm_cirq.plans.running import Run
+from jm_cirq.plans.workload import Workload
+from jm_cirq.preparations.named import hartree_fock
+from jm_cirq.preparations.preparation import Preparation
+from jm_cirq.setups.drafting import drafted
+from jm_cirq.setups.setup import Setup
+from jm_cirq.simulation.backends import DirectBackend
+from jm_cirq.simulation.noise_options import NoiseOptions
+from jm_cirq.simulation.simulator import Simulator
+
+if TYPE_CHECKING:
+    from jm_cirq.noise.circuit import NoisyCompiler
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A setup with its true noise. Hartree-Fock may stand in for a state that was not chosen."""
+
+    setup: Setup
+    options: NoiseOptions
+    state_was_chosen: bool
+
+    @cached_property
+    def noise(self) -> "NoisyCompiler | None":
+        return self.options.on(
+            self.setup.whole_compiler if self.options.noisy_preparation else self.setup.compiler,
+            self.setup.device,
+        )
+
+    @cached_property
+    def with_gates(self) -> Setup:
+        """The setup, on the Hartree-Fock state if the user chose none."""
+        if self.state_was_chosen:
+            return self.setup
+        own = hartree_fock(self.setup.hamiltonian, self.setup.encoding)
+        return dataclasses.replace(self.setup, preparation=own)
+
+    @cached_property
+    def within_reach(self) -> Setup:
+        """For predictions: Hartree-Fock stands in for a default ground state that is too large."""
+        try:
+            _ = self.setup.preparation.state
+        except TooLarge:
+            if self.state_was_chosen:
+                raise
+            note = "the ground state is out of reach, so this is for the Hartree-Fock state"
+            return dataclasses.replace(self.with_gates, notes=(*self.setup.notes, note))
+        return self.setup
+
+    def draft(
+        self,
+        setups: Sequence[Setup],
+        mitigation: Mitigation,
+        seed: int,
+        backend: Backend,
+        params: list[dict[str, float]] | None = None,
+    ) -> Draft:
+        """A preparation is compiled only if the run needs its native gates."""
+        is_native = backend.takes_circuits and (self.setup.is_native or backend.is_hardware)
+        return drafted(
+            setups,
+            mitigation,
+            seed,
+            params=params,
+            with_gates=is_native or self.options.noisy_preparation,
+        )
+
+    def simulator(self, preparations: Sequence[Preparation], compiler: Compiler) -> Simulator:
+        own = (self.options, self.setup.device)
+        return Simulator.of(
+            preparations, compiler, *own, is_native=self.setup.is_native, earlier=self.noise
+        )
+
+    def run(
+        self,
+        plan: Plan,
+        preparations: Sequence[Preparation],
+        options: RunOptions,
+        request: object = None,
+    ) -> Run:
+        return simulated_run(
+            plan, self.simulator(preparations, plan.workload.compiler), options, request
+        )
+
+
+def simulated_run(
+    plan: Plan, simulator: Simulator, options: RunOptions, request: object = None
+) -> Run:
+    """On any back end. One that takes circuits gets them with the simulator's noise, if it has any.
+
+    The record gains the exact values. By `request`, a saved run is recognised as the same.
+    """
+    backend, workload = options.backend, plan.workload
+    is_portable = backend.is_measured and simulator.is_as_planned
+    record = plan.record() if is_portable else workload.record
+    record = simulator.annotated(record, insist=not backend.is_measured)
+    if isinstance(backend, DirectBackend):
+        backend.simulator = simulator
+    if options.save is not None or backend.is_measured:
+        record = record.with_origin(run=_digest(workload, simulator, options, request))
+    return Run(workload, options, record, None if simulator.is_as_planned else simulator.circuit)
+
+
+def _digest(workload: Workload, simulator: Simulator, options: RunOptions, request: object) -> str:
+    """For a sampler it must stay as it is, as records of earlier releases are known by it."""
+    record, variants = workload.record, list(workload.shares)
+    keys = [(variant.kind, variant.setting, variant.fold) for variant in variants]
+    plan: tuple[object, ...] = (request, options.repetitions or 1, keys, record.mitigation)
+    plan += ([point.params for point in record.points],) if record.points else ()
+    measured = record.measured
+    target = (measured.terms.tolist(), measured.coefficients.tolist(), measured.constant)
+    if options.backend.is_measured:
+        circuits = [list(map(repr, simulator.circuit(v).all_operations())) for v in variants]
+        whole: object = (plan, circuits, target, record.estimator.name)
+    else:
+        # Simulators need no circuits, and a state without gates is known by its energy.
+        matrices = [setting.matrix.tolist() for setting in record.scheme.settings]
+        origin = dataclasses.replace(simulator.annotated(record).origin, seed=0)
+        truth = (str(options.backend), origin, record.wiring, simulator.fingerprint())
+        whole = (plan, matrices, target, record.estimator.name, truth)
+    return hashlib.sha256(repr(whole).encode()).hexdigest()
