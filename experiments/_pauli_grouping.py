@@ -14,12 +14,11 @@ import jm_cirq as jm
 from jm_cirq.circuits.paulis import hermitian_product, majorana_strings, signs_of
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.devices.engine import Rates
-from jm_cirq.estimation.facts import Origin
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.train import TWIN
 from jm_cirq.noise import density
-from jm_cirq.plans.plan import Plan
+from jm_cirq.setups.drafting import drafted
 
 POINTS, WALSH = 2, np.array([[1.0, 1], [1, -1]])
 FOLDS = {1: 1.5, 3: -0.5}
@@ -116,7 +115,9 @@ class Grouping:
         """Each fold is one job, whose sweep points choose the bases."""
         spread = 0.0
         for weight, fold, each in parts:
-            before, rest = self.plan.compiler.circuit_parts(Variant(preparation_fold=fold, twirled=True))
+            before, rest = self.plan.compiler.circuit_parts(
+                Variant(preparation_fold=fold, twirled=True)
+            )
             points = POINTS * len(each)
             loading, loaded = (Rates().seconds(before + rest, {points: 1}, n) for n in (0, 1))
             seconds -= loading

@@ -1,7 +1,6 @@
 """The real error of exports, over the predicted one, on many states."""
 
 import sys
-import tempfile
 import warnings
 from collections import defaultdict
 
@@ -10,8 +9,6 @@ from _output import write_table
 from _states import Case, cases
 
 import jm_cirq as jm
-from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.plans.options import RunOptions
 
 RUNS, SHOTS = 6, 1_000_000
 
@@ -20,7 +17,9 @@ def ratio(case: Case) -> float:
     """The very jobs of a plan go to the noiseless simulator, each time with new outcomes."""
     experiment = jm.Experiment(**case.options, device="willow_pink")
     plan = experiment.plan(SHOTS, seed=0)
-    errors = [jm.analyze(experiment.collect(plan=plan, seed=seed)).standard_error for seed in range(RUNS)]
+    errors = [
+        jm.analyze(experiment.collect(plan=plan, seed=seed)).standard_error for seed in range(RUNS)
+    ]
     print(case.name, end=" ")
     return np.mean(np.square(errors)) ** 0.5 / plan.to_json()["noiseless_standard_error"]
 

@@ -1,7 +1,5 @@
 """What the control variate removes, and what LiH then costs by Google's run-time model."""
 
-import tempfile
-
 import numpy as np
 import scipy.stats
 from _output import MOLECULES, write_table
@@ -11,8 +9,6 @@ from jm_cirq.circuits.variant import STATE
 from jm_cirq.estimation.averages import freedom_of
 from jm_cirq.estimation.control import Control, Reference, moments_by_mask, reference_for
 from jm_cirq.estimation.rdm import RdmMap
-from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.plans.options import RunOptions
 
 MASKS, GROUP = 3000, 30
 

@@ -1,9 +1,10 @@
-"""The files in data/v1 and data/v2 were written by earlier code, and must never be regenerated."""
+"""The files in data/v1 to data/v3 were written by earlier code, and must never be regenerated."""
 
 import json
 import shutil
 import zipfile
 
+import cirq
 import numpy as np
 import plain
 import pytest
@@ -119,3 +120,24 @@ def test_frames_sweeps_and_a_journal_of_the_second_version_open(tmp_path):
     shutil.copytree(stored / "study", tmp_path / "study")
     result = jm.run_study(tmp_path / "study/study.toml", tmp_path / "study")
     assert result["ran"] == 0 and result["summary"][0]["bias"] == pytest.approx(expected["study"])
+
+
+def test_a_plan_and_the_third_version_of_records_and_exports_open(tmp_path):
+    stored = plain.DATA / "v3"
+    expected = json.loads((stored / "expected.json").read_text())
+    plan = jm.Plan.load(stored / "dimer.plan")
+    assert (plan.shots, plan.seconds) == pytest.approx((expected["shots"], expected["seconds"]))
+    assert plain.within(jm.analyze(plan.run(cirq.Simulator(seed=1))), expected["exact"])
+    exported = jm.analyze(stored / "export", results=stored / "results.json")
+    assert exported.energy == pytest.approx(expected["export"], abs=1e-8)
+    shutil.copy(stored / "interrupted.record", tmp_path / "run")
+    before = jm.Record.load(tmp_path / "run")
+    experiment = jm.Experiment(plain.DATA / "dimer_base.fcidump", device="willow_pink", settings=2)
+    after = experiment.collect(4000, repetitions=100, sampler=Sampler(), save=tmp_path / "run")
+    assert before.pending and not after.pending
+    np.testing.assert_array_equal(after.batches[0].bits, before.batches[0].bits)
+
+
+class Sampler(cirq.Sampler):
+    def run_sweep(self, program, params, repetitions=1):
+        return cirq.Simulator(seed=1).run_sweep(program, params, repetitions)

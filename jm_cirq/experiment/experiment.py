@@ -197,7 +197,7 @@ class Experiment:
             return
         if noisy_preparation:
             self._options.preparation.require_gates()
-        if fixed_sector and self._options.preparation.name != GROUND:
+        if fixed_sector and not self._options.preparation.is_solved_later:
             require_stated_sector(self._options.preparation, operator)
 
     @property

@@ -1,6 +1,7 @@
 """An experiment's checked options, and the setup that they resolve to when it is first needed."""
 
 import dataclasses
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +25,7 @@ from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Request
 from jm_cirq.preparations.family import Family
 from jm_cirq.preparations.named import reordered
-from jm_cirq.preparations.preparation import GROUND, Preparation
+from jm_cirq.preparations.preparation import Preparation
 from jm_cirq.schemes.frames.cache import cheaper_note
 from jm_cirq.schemes.frames.problem import Problem
 from jm_cirq.schemes.scheme import Scheme
@@ -88,7 +89,7 @@ class Resolution:
     def require_simulable(self) -> None:
         """Padding doubles a state vector for each qubit."""
         grid = self.schemes.grid
-        if grid and self.preparation.name == GROUND:
+        if grid and self.preparation.is_solved_later:
             require_vector_memory(grid.modes)
         if self.has_vector and grid:
             require_vector_memory(grid.modes)
@@ -161,17 +162,36 @@ class Resolution:
         """What the user asked for, without anything that a calibration or a library decides."""
         schemes, device = self.schemes, self.device
         operators = (self.hamiltonian, *self.observables.values())
-        numbers = np.concatenate([np.r_[o.constant, o.terms.ravel(), o.coefficients] for o in operators])
-        matrices = schemes.given and projections(np.array([s.matrix for s in schemes.given.settings]))
-        search = (schemes.layout, schemes.gamma, schemes.settings, schemes.seed, float(schemes.effort))
-        reading = (self.encoding.name, self.encoding.spin_order, self.estimator, list(self.observables))
+        numbers = np.concatenate(
+            [np.r_[o.constant, o.terms.ravel(), o.coefficients] for o in operators]
+        )
+        matrices = schemes.given and projections(
+            np.array([s.matrix for s in schemes.given.settings])
+        )
+        search = (
+            schemes.layout,
+            schemes.gamma,
+            schemes.settings,
+            schemes.seed,
+            float(schemes.effort),
+        )
+        reading = (
+            self.encoding.name,
+            self.encoding.spin_order,
+            self.estimator,
+            list(self.observables),
+        )
         chip = device and (device.name, sorted(device.excluded), device.chosen)
         return {
             "Hamiltonian": projections(numbers),
             "state": self.state_name or self.find_preparation().signature(),
             "scheme": matrices or str(schemes.scheme or TAILORED),
-            "options": json.dumps([search, schemes.randomized, reading, self.gate, chip], default=int),
-            "run": json.dumps([run.shots, run.repetitions, precision, str(mitigation), points], default=float),
+            "options": json.dumps(
+                [search, schemes.randomized, reading, self.gate, chip], default=int
+            ),
+            "run": json.dumps(
+                [run.shots, run.repetitions, precision, str(mitigation), points], default=float
+            ),
         }
 
     @cached_property

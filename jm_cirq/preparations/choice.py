@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -19,13 +18,9 @@ from jm_cirq.fermions.states import GaussianState, VectorState
 from jm_cirq.inputs.states import read_state
 from jm_cirq.preparations import named
 from jm_cirq.preparations.arrays import array_state
+from jm_cirq.preparations.by_name import NamedState
 from jm_cirq.preparations.family import Family
 from jm_cirq.preparations.preparation import (
-    COMPACT,
-    GROUND,
-    HARTREE_FOCK,
-    MEAN_FIELD,
-    Ground,
     Preparation,
 )
 from jm_cirq.schemes.grid import Grid
@@ -48,8 +43,11 @@ def is_state_name(given: object) -> bool:
     """A file that has one of the newer names is still read, as it was before they existed."""
     if not isinstance(given, str):
         return False
-    newer = given == MEAN_FIELD or given.partition(":")[0] == COMPACT
-    return given in (GROUND, HARTREE_FOCK) or (newer and not os.path.isfile(given))
+    name, colon, _ = given.partition(":")
+    kind = NamedState.registered.get(name)
+    if kind is None or (colon and not kind.takes_details):
+        return False
+    return not (kind.yields_to_file and os.path.isfile(given))
 
 
 def state_content(given: Any) -> Any:
@@ -86,27 +84,13 @@ class StateOptions:
                 if value is not None:
                     raise InputError(f"{what} applies only to a state that is given as a circuit")
         if is_state_name(given):
-            return self._named(str(given), hamiltonian, encoding)
+            name, colon, details = str(given).partition(":")
+            kind = NamedState.registered[name]
+            return kind(
+                hamiltonian, encoding, details if colon else None, self.seed, self.reorder
+            ).find
         preparation = self._given(content, hamiltonian, encoding)
         return partial(_unchanged, preparation)
-
-    def _named(
-        self, name: str, hamiltonian: Hamiltonian, encoding: Encoding
-    ) -> Callable[[], Preparation]:
-        if name == GROUND:
-            return partial(Ground, encoding=encoding, hamiltonian=hamiltonian)
-        if name == HARTREE_FOCK:
-            return partial(named.hartree_fock, hamiltonian, encoding)
-        if name == MEAN_FIELD:
-            return partial(named.self_consistent, hamiltonian, encoding, self.reorder)
-        match = re.fullmatch(rf"{COMPACT}(?::([0-9]{{1,6}}))?", name)
-        if match is None:
-            raise InputError(f"{name!r} needs a whole number of two-qubit gates, as in compact:20")
-        from jm_cirq.preparations.compact import require_compact
-
-        require_compact(hamiltonian)
-        most_gates = None if match[1] is None else int(match[1])
-        return partial(named.compact, hamiltonian, encoding, most_gates, self.seed)
 
     def _given(self, given: Any, hamiltonian: Hamiltonian, encoding: Encoding) -> Preparation:
         if isinstance(given, Preparation):

@@ -121,6 +121,7 @@ def compact(
         name=COMPACT if most_gates is None else f"{COMPACT}:{most_gates}",
         encoding=encoding,
         known_sector=sector,
+        is_near_ground=True,
         grid=Grid(2, hamiltonian.modes // 2),
         remarks=(note, *sector_notes(hamiltonian, sector)),
         gates=_encoded(found.operations, encoding),

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.ground import ground_state
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.sectors import Sector, candidate_sectors
-from jm_cirq.fermions.states import GaussianState, State, occupations
+from jm_cirq.fermions.states import GaussianState, State
 from jm_cirq.preparations.forms import GaussianForm, VectorForm
 from jm_cirq.schemes.grid import Grid
 
@@ -47,14 +47,18 @@ class Preparation:
         known_sector: Its sector, where that is certain by construction.
         grid: The rectangle along whose snake the gates were laid out, if any.
         remarks: Notes that are known without computing the state.
+        is_near_ground: Whether it is the Hamiltonian's ground state, or was fitted to that.
+        is_solved_later: Whether its state takes long to find, and lies in the stated sector.
     """
 
+    is_solved_later: ClassVar[bool] = False
     name: str = GIVEN
     encoding: Encoding
     known: State | None = None
     known_sector: Sector | None = None
     grid: Grid | None = None
     remarks: tuple[str, ...] = ()
+    is_near_ground: bool = False
 
     @property
     def state(self) -> State:
@@ -69,11 +73,6 @@ class Preparation:
     @property
     def notes(self) -> tuple[str, ...]:
         return self.remarks
-
-    @property
-    def is_near_ground(self) -> bool:
-        """Whether it is the Hamiltonian's ground state, or was fitted to that."""
-        return self.name.partition(":")[0] in (GROUND, COMPACT)
 
     @property
     def has_gates(self) -> bool:
@@ -91,7 +90,9 @@ class Preparation:
     def signature(self) -> list[float]:
         """A few numbers that tell it from other states, whatever a library's rounding."""
         state = self.state
-        return projections(state.covariance if isinstance(state, GaussianState) else abs(state.vectors))
+        return projections(
+            state.covariance if isinstance(state, GaussianState) else abs(state.vectors)
+        )
 
     def couplings(self) -> set[tuple[int, ...]]:
         """The pairs of qubits that gates act on."""
@@ -135,7 +136,9 @@ class Preparation:
 class Ground(Preparation):
     """The exact ground state, which is solved for only when it is needed."""
 
+    is_solved_later: ClassVar[bool] = True
     name: str = GROUND
+    is_near_ground: bool = True
     hamiltonian: Hamiltonian
 
     @cached_property

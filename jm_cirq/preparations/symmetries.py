@@ -12,7 +12,7 @@ from jm_cirq.fermions.sectors import Sector
 from jm_cirq.fermions.spin import spin_squared, stated_square
 from jm_cirq.fermions.states import GaussianState, energy, occupations
 from jm_cirq.preparations.charges import symmetries_within
-from jm_cirq.preparations.preparation import GROUND, Preparation
+from jm_cirq.preparations.preparation import Preparation
 
 # An excess of ⟨S²⟩ at which a quarter of a singlet has become a triplet.
 SPIN_CONTAMINATION = 0.5
@@ -47,7 +47,7 @@ def outside_sector_note(preparation: Preparation, hamiltonian: Hamiltonian) -> t
     if hamiltonian.spin not in (None, found.spin):
         spin = round(filled @ (1 - 2 * encoding.spins), 9) + 0.0
         faults.append(f"n_α − n_β = {spin:.4g} on average, not just {hamiltonian.spin}")
-    if hamiltonian.multiplicity and not faults and preparation.name != GROUND:
+    if hamiltonian.multiplicity and not faults and not preparation.is_solved_later:
         square = energy(encoding.ordered_hamiltonian(spin_squared(encoding.modes)), state)
         if square > stated_square(hamiltonian) + SPIN_CONTAMINATION:
             faults.append(f"⟨S²⟩ = {square:.3g}, not {stated_square(hamiltonian):g}")

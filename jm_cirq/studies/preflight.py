@@ -10,7 +10,6 @@ from jm_cirq.fermions.states import GaussianState, require_vector_memory
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.draft import Draft, Subject
 from jm_cirq.plans.masks import split_masks
-from jm_cirq.preparations.preparation import GROUND
 from jm_cirq.preparations.symmetries import checked_symmetries, free_kind, stated_symmetries
 from jm_cirq.setups.drafting import blank_record
 from jm_cirq.simulation.backends import require_able
@@ -25,12 +24,12 @@ def preflight(
         resolved = resolved.with_scheme(None)
     sketch, preparation, noise = resolved.sketch, resolved.preparation, resolved.noise_options
     scheme = sketch.scheme
-    if preparation.name == GROUND or not isinstance(preparation.state, GaussianState):
+    if preparation.is_solved_later or not isinstance(preparation.state, GaussianState):
         require_vector_memory(scheme.modes)
     require_able(as_backend(sampler), lambda: sketch, noise.model is not None)
     if noisy := noise.on(sketch.whole_compiler, sketch.device):
         noisy.program(Variant.data(len(scheme.settings) - 1))
-    if preparation.name == GROUND:
+    if preparation.is_solved_later:
         sector = stated_symmetries(candidate_sectors(sketch.hamiltonian)[0])
     else:
         sector = checked_symmetries(preparation, sketch.hamiltonian)
@@ -39,7 +38,7 @@ def preflight(
         sketch, estimator_name=resolved.estimator.removesuffix("-optimized")
     )
     record = blank_record(
-        plain, 0, sector, None if preparation.name == GROUND else free_kind(preparation)
+        plain, 0, sector, None if preparation.is_solved_later else free_kind(preparation)
     )
     subject = Subject(record, sketch.whole_compiler.preparations.get((0, STATE)))
     draft = Draft.of([subject], sketch.compiler, mitigation, sketch.device, sketch.compile_added)
