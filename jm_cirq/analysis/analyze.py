@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from jm_cirq.analysis.caveats import caveats
-from jm_cirq.analysis.operators import Wanted
+from jm_cirq.analysis.operators import Operators
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import counted
@@ -71,7 +71,7 @@ def result_from(
     median_of_means: int | None = None,
 ) -> Any:
     """`analyze` for interim results, whose warnings are not raised."""
-    wanted, memo, points = Wanted.of(record, observable), Memo(), []
+    wanted, memo, points = Operators.of(record, observable), Memo(), []
     with progress("Analysing", len(record.points), "points") as bar:
         for own in record.at_each_point():
             stages = Mitigation.parse(own.mitigation if mitigation is None else mitigation)
@@ -104,7 +104,7 @@ def _summary(points: Sequence[Estimate | Estimates]) -> tuple[Note, ...]:
 
 def _of_point(
     record: Record,
-    wanted: Wanted,
+    wanted: Operators,
     estimator: str | None,
     mitigation: MitigationLike,
     median_of_means: int | None,

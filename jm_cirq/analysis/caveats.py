@@ -5,9 +5,9 @@ from jm_cirq.devices.faults import too_deep_note
 from jm_cirq.estimation.averages import few_masks_note
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.automatic import to_analyse
-from jm_cirq.mitigation.checks import Checks
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.drift import drift_note
+from jm_cirq.mitigation.symmetry_checks import Checks
 from jm_cirq.mitigation.technique import EXTRAPOLATION, SELECTION
 
 UNTWIRLED = Note.warning(

@@ -15,8 +15,8 @@ from jm_cirq.estimation.averages import (
 )
 from jm_cirq.estimation.estimator import ESTIMATORS, Estimator, faint_note, make_estimator
 from jm_cirq.estimation.partial import on_measured_settings
-from jm_cirq.estimation.parts import parts_of, unframed_part
 from jm_cirq.estimation.record import Record
+from jm_cirq.estimation.splitting import parts_of, unframed_part
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import as_columns
@@ -29,7 +29,7 @@ from jm_cirq.inputs.observables import (
     read_observables,
 )
 from jm_cirq.mitigation.combine import Memo, Mitigation, undivided_note
-from jm_cirq.mitigation.parts import Part, mitigated_parts, read_together
+from jm_cirq.mitigation.joining import Part, mitigated_parts, read_together
 from jm_cirq.mitigation.readings import Outcome
 
 
@@ -43,7 +43,7 @@ class Read(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Wanted:
+class Operators:
     """A lone operator is called "energy".
 
     Attributes:
@@ -60,7 +60,7 @@ class Wanted:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, record: Record, given: "HamiltonianLike | ObservablesLike | None") -> "Wanted":
+    def of(cls, record: Record, given: "HamiltonianLike | ObservablesLike | None") -> "Operators":
         stored = {ENERGY: record.hamiltonian} | record.observables
         is_several = names_observables(given)
         if given is None:

@@ -7,14 +7,14 @@ import numpy as np
 
 from jm_cirq.circuits.paulis import hermitian_product, majorana_strings
 from jm_cirq.circuits.variant import Variant
-from jm_cirq.estimation.parts import frame_estimator
+from jm_cirq.estimation.splitting import frame_estimator
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.orbitals import state_in_orbitals
 from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.dampings import PropagatedDampings, density_dampings
-from jm_cirq.noise.frame import Program
 from jm_cirq.noise.framed import FramedValues, density_values
+from jm_cirq.noise.program import Program
 from jm_cirq.schemes.frames.space import FrameSpace
 from jm_cirq.setups.setup import Setup
 

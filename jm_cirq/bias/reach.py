@@ -9,8 +9,8 @@ from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.devices.names import as_element, element_name
 from jm_cirq.noise.dampings import PropagatedDampings
-from jm_cirq.noise.frame import Event, Program
-from jm_cirq.noise.parts import circuit_layers
+from jm_cirq.noise.program import Event, Program
+from jm_cirq.noise.stages import circuit_layers
 from jm_cirq.noise.transfer import Channel
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.setups.setup import Setup

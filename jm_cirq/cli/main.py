@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from jm_cirq.cli import options, output
-from jm_cirq.cli.checks import CheckedCommand, flag
+from jm_cirq.cli.conflicts import CheckedCommand, flag
 from jm_cirq.cli.options import given, make_experiment, run_options
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import AccuracyWarning, notes_json

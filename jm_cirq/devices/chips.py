@@ -11,7 +11,7 @@ from cirq_google.engine.calibration_to_noise_properties import DEFAULT_GATE_NS
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.devices.calibration import has_data, has_lifetimes, noise_properties
-from jm_cirq.devices.facts import CALIBRATED, NAMED, ChipFacts
+from jm_cirq.devices.chip_data import CALIBRATED, NAMED, ChipFacts
 from jm_cirq.devices.names import Element, as_element
 from jm_cirq.devices.processors import chip_and_calibration
 from jm_cirq.devices.synthesis import GATES, cirq_gate

@@ -15,7 +15,7 @@ from jm_cirq.devices.folding import folded
 from jm_cirq.devices.native import NativeCircuit, compile_native
 from jm_cirq.devices.stored_gates import circuit_from_data, circuit_to_data
 from jm_cirq.devices.twirling import FRAME_PART, PREPARATION_PART, SETTING_PART, twirl_values
-from jm_cirq.estimation.facts import Wiring
+from jm_cirq.estimation.metadata import Wiring
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.schemes.scheme import Scheme

@@ -14,7 +14,7 @@ from jm_cirq.common.errors import InputError, require_choice
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note
 from jm_cirq.common.version import versions
-from jm_cirq.devices.facts import NAMED, ChipFacts, Rates
+from jm_cirq.devices.chip_data import NAMED, ChipFacts, Rates
 from jm_cirq.devices.names import Element, Position, as_element, element_name
 from jm_cirq.devices.synthesis import GATES
 

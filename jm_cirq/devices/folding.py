@@ -11,9 +11,9 @@ import numpy as np
 
 from jm_cirq.circuits.operations import PREPARATION
 from jm_cirq.devices.cliffords import PAULIS
-from jm_cirq.devices.frame import inverse_steps
 from jm_cirq.devices.native import NativeCircuit, NativeGate, is_identity
 from jm_cirq.devices.synthesis import inverting_gates
+from jm_cirq.devices.tableau import inverse_steps
 
 
 def folded(circuit: NativeCircuit, fold: int) -> NativeCircuit:

@@ -18,11 +18,11 @@ from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.blocks import require_masks
 from jm_cirq.estimation.control import Control
 from jm_cirq.estimation.estimator import Estimator
-from jm_cirq.estimation.parts import parts_of
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import CHUNK, unpacked
 from jm_cirq.estimation.shrinkage import harmful_part
 from jm_cirq.estimation.snapshots import TermReader
+from jm_cirq.estimation.splitting import parts_of
 
 FEW_MASKS = 30
 SHARP_VISIBILITY = 0.9

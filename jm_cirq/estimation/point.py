@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jm_cirq.common.notes import Note
-from jm_cirq.estimation.facts import Symmetries
+from jm_cirq.estimation.metadata import Symmetries
 
 if TYPE_CHECKING:
     from jm_cirq.estimation.record import Record

@@ -15,7 +15,7 @@ from jm_cirq.common.files import PathLike, load_archive, save_archive
 from jm_cirq.common.notes import Note, as_notes
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.estimator import Estimator
-from jm_cirq.estimation.facts import Origin, Symmetries, Wiring
+from jm_cirq.estimation.metadata import Origin, Symmetries, Wiring
 from jm_cirq.estimation.point import Point
 from jm_cirq.estimation.storage import FORMAT_VERSION, fields_from, origin_from, to_data
 from jm_cirq.fermions.encodings import Encoding

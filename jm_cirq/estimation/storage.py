@@ -6,7 +6,7 @@ from jm_cirq.circuits.variant import CALIBRATION, DATA, READOUT, Variant
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.estimator import Estimator
-from jm_cirq.estimation.facts import Origin, Symmetries, Wiring
+from jm_cirq.estimation.metadata import Origin, Symmetries, Wiring
 from jm_cirq.estimation.point import Point
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian

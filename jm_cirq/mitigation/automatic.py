@@ -4,10 +4,10 @@ from jm_cirq.circuits.variant import CALIBRATION, READOUT
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.calibrate import Calibrate
-from jm_cirq.mitigation.checks import Checks
 from jm_cirq.mitigation.postselect import Postselect
 from jm_cirq.mitigation.pulses import Decouple, Twirl
 from jm_cirq.mitigation.readout import Readout
+from jm_cirq.mitigation.symmetry_checks import Checks
 from jm_cirq.mitigation.technique import Technique
 from jm_cirq.mitigation.train import Train, usable_twin
 from jm_cirq.mitigation.zne import Zne

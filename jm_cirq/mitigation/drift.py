@@ -8,12 +8,12 @@ from jm_cirq.common.notes import Note
 from jm_cirq.estimation.averages import Average, sum_of
 from jm_cirq.estimation.control import Control
 from jm_cirq.estimation.estimator import Estimator, unrotated
-from jm_cirq.estimation.parts import parts_of
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import unpacked
 from jm_cirq.estimation.snapshots import TermReader
+from jm_cirq.estimation.splitting import parts_of
 from jm_cirq.fermions import monomials
-from jm_cirq.mitigation.checks import Checks
+from jm_cirq.mitigation.symmetry_checks import Checks
 
 # The chance that a steady processor fails one of the three tests.
 FALSE_ALARM, FEWEST_MASKS = 3e-4, 8

@@ -20,7 +20,7 @@ from jm_cirq.devices.compiler import Compiler
 from jm_cirq.estimation.estimator import Estimator
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.noise.dampings import PropagatedDampings
-from jm_cirq.noise.frame import Event, Program, Site
+from jm_cirq.noise.program import Event, Program, Site
 from jm_cirq.noise.transfer import Channel, commutation_signs
 
 

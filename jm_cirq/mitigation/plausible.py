@@ -10,10 +10,10 @@ from jm_cirq.circuits.variant import STATE, VACUUM, Variant
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.partial import listed
-from jm_cirq.estimation.parts import parts_of
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import unpacked
-from jm_cirq.mitigation.checks import Checks
+from jm_cirq.estimation.splitting import parts_of
+from jm_cirq.mitigation.symmetry_checks import Checks
 
 # Worse than any published processor's.
 GATE_ERROR, READOUT_ERROR = 0.03, 0.06

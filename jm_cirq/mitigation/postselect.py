@@ -7,8 +7,8 @@ import numpy as np
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.record import Record
-from jm_cirq.mitigation.checks import Checks
 from jm_cirq.mitigation.readings import Readings
+from jm_cirq.mitigation.symmetry_checks import Checks
 from jm_cirq.mitigation.technique import SELECTION, Technique
 
 KEPT_NOTE = "kept"

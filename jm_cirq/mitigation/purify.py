@@ -9,14 +9,14 @@ import numpy as np
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.estimator import Estimator, make_estimator
-from jm_cirq.estimation.facts import REAL
-from jm_cirq.estimation.parts import parts_of
+from jm_cirq.estimation.metadata import REAL
 from jm_cirq.estimation.record import Record
+from jm_cirq.estimation.splitting import parts_of
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.physical import TOLERANCE, Conditions
 from jm_cirq.fermions.wick import covariance_of, density_of
-from jm_cirq.mitigation.checks import Group, group_labels, groups_of
 from jm_cirq.mitigation.readings import Outcome, spread
+from jm_cirq.mitigation.symmetry_checks import Group, group_labels, groups_of
 from jm_cirq.mitigation.technique import Technique
 from jm_cirq.schemes.frames.frame import OrbitalFrame
 from jm_cirq.schemes.scheme import Scheme

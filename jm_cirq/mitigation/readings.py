@@ -27,7 +27,7 @@ from jm_cirq.estimation.shots import Selection, Shots
 from jm_cirq.estimation.shrinkage import without_harm
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions import monomials
-from jm_cirq.mitigation.checks import Checks
+from jm_cirq.mitigation.symmetry_checks import Checks
 from jm_cirq.mitigation.technique import Technique
 
 FEWEST_BLOCKS, MOST_ENTRIES = 24, 4e7

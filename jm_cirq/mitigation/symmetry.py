@@ -7,8 +7,8 @@ import numpy as np
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.estimation.record import Record
-from jm_cirq.mitigation.checks import groups_of
 from jm_cirq.mitigation.readings import Readings, spread
+from jm_cirq.mitigation.symmetry_checks import groups_of
 from jm_cirq.mitigation.technique import Technique
 
 # A damping of pairs that is less certain than this is taken as the root of that of quadruples.

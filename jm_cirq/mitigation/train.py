@@ -11,9 +11,9 @@ from jm_cirq.common.notes import Note
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
-from jm_cirq.mitigation.checks import group_labels
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, spread
+from jm_cirq.mitigation.symmetry_checks import group_labels
 from jm_cirq.mitigation.technique import EXTRAPOLATION, Technique
 from jm_cirq.mitigation.zne import PAIRED_ERRORS
 from jm_cirq.preparations.charges import symmetries_within

@@ -8,8 +8,8 @@ import cirq_google
 from cirq.devices.noise_utils import PHYSICAL_GATE_TAG, OpIdentifier
 
 from jm_cirq.common.errors import InputError
+from jm_cirq.devices.chip_data import CALIBRATED
 from jm_cirq.devices.device import Device
-from jm_cirq.devices.facts import CALIBRATED
 from jm_cirq.devices.pulses import physical_part, when_pulsed
 from jm_cirq.noise.models import Noise, Surroundings, virtual_moments
 

@@ -14,9 +14,9 @@ from jm_cirq.devices.native import NativeCircuit, NativeGate
 from jm_cirq.devices.to_cirq import native_moments
 from jm_cirq.devices.twirling import FRAME_PART, PREPARATION_PART
 from jm_cirq.noise.applied import noisy_pieces, noisy_steps, refusal
-from jm_cirq.noise.frame import Event, Program
-from jm_cirq.noise.fresh import within
-from jm_cirq.noise.parts import Parts, circuit_layers, is_framed, parts_of
+from jm_cirq.noise.known_qubits import within
+from jm_cirq.noise.program import Event, Program
+from jm_cirq.noise.stages import Parts, circuit_layers, is_framed, parts_of
 from jm_cirq.noise.surroundings import (
     KnownMatrices,
     Sides,

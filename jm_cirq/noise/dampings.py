@@ -26,7 +26,7 @@ from jm_cirq.estimation.estimator import Estimator
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.noise import density
-from jm_cirq.noise.frame import Event, Program
+from jm_cirq.noise.program import Event, Program
 from jm_cirq.noise.propagation import ADVICE, Propagation
 from jm_cirq.schemes.visibility import by_degree, determinants, qubit_sets
 

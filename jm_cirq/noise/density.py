@@ -10,7 +10,7 @@ from jm_cirq.common.simd import aligned_zeros, load8, store
 from jm_cirq.common.work import kernel
 from jm_cirq.devices.cliffords import PAULIS
 from jm_cirq.devices.native import NativeGate
-from jm_cirq.noise.frame import Event
+from jm_cirq.noise.program import Event
 from jm_cirq.noise.transfer import ZERO_STATE, Channel, embedded, transfer_matrix
 
 MAX_QUBITS = 12

@@ -7,7 +7,7 @@ import numpy as np
 from jm_cirq.circuits.paulis import Pauli, as_words, multiply, signs_of
 from jm_cirq.fermions import monomials
 from jm_cirq.noise import density
-from jm_cirq.noise.frame import Event, Program
+from jm_cirq.noise.program import Event, Program
 from jm_cirq.noise.propagation import Propagation
 
 

@@ -11,7 +11,7 @@ from jm_cirq.devices.synthesis import cirq_gate
 from jm_cirq.noise.applied import listed, noisy_pieces
 from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.models import Noise
-from jm_cirq.noise.parts import noisy_circuit
+from jm_cirq.noise.stages import noisy_circuit
 from jm_cirq.noise.surroundings import is_own
 from jm_cirq.preparations.preparation import Preparation
 from jm_cirq.preparations.user import UserCircuit

@@ -5,13 +5,13 @@ from collections.abc import Collection
 import numpy as np
 
 from jm_cirq.circuits.paulis import as_words, hermitian_product, majorana_strings, signs_of
-from jm_cirq.devices.frame import Frame
 from jm_cirq.devices.native import NativeCircuit, NativeGate
+from jm_cirq.devices.tableau import Tableau
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.noise import density
-from jm_cirq.noise.frame import Event, Program
-from jm_cirq.noise.fresh import with_exact_start
+from jm_cirq.noise.known_qubits import with_exact_start
+from jm_cirq.noise.program import Event, Program
 from jm_cirq.noise.propagation import Propagation
 from jm_cirq.noise.transfer import Channel
 
@@ -43,7 +43,7 @@ class PreparedValues:
         if self.size > density.MAX_QUBITS:
             events = with_exact_start(events, self.size)
             self.program = Program.of(events, self.size, circuit.gate)
-            frame = Frame.after(circuit.steps(), self.size)
+            frame = Tableau.after(circuit.steps(), self.size)
             self.strings = [frame.at_start(string) for string in self.strings]
             words = as_words(self.strings, self.size)
             self.propagation = Propagation(self.program, words, words[:0], forward=False)

@@ -11,7 +11,7 @@ from jm_cirq.circuits.paulis import IDENTITY, anticommute, as_words
 from jm_cirq.common.errors import require_memory
 from jm_cirq.common.simd import aligned_zeros, load8, popcount, store
 from jm_cirq.common.work import inlined, kernel, spans
-from jm_cirq.noise.frame import Program
+from jm_cirq.noise.program import Program
 
 ADVICE = "Use fewer modes or terms, or estimate the bias from noisy shots."
 # Free memory is checked at this many pairs, and then whenever they have grown by this factor.

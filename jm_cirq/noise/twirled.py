@@ -11,7 +11,7 @@ import numpy as np
 
 from jm_cirq.devices.native import NativeGate
 from jm_cirq.devices.twirling import passing_paulis
-from jm_cirq.noise.frame import Event
+from jm_cirq.noise.program import Event
 from jm_cirq.noise.transfer import Channel, embedded, transfer_matrix
 
 Qubits = tuple[int, ...]

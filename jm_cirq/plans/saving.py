@@ -10,7 +10,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike, archive_kind
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.batch import Batch
-from jm_cirq.estimation.facts import Origin
+from jm_cirq.estimation.metadata import Origin
 from jm_cirq.estimation.partial import listed
 from jm_cirq.estimation.record import Record
 

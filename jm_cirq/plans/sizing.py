@@ -19,7 +19,7 @@ from jm_cirq.devices.faults import too_deep_note
 from jm_cirq.devices.schedule import Schedule
 from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.estimation.control import FEWEST_REPETITIONS
-from jm_cirq.estimation.facts import Wiring
+from jm_cirq.estimation.metadata import Wiring
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.plans.cost import Cost, jobs_note
 from jm_cirq.plans.draft import Draft, Subject

@@ -12,10 +12,10 @@ import numpy as np
 
 from jm_cirq.circuits.variant import STATE, Variant
 from jm_cirq.estimation.control import is_affordable
-from jm_cirq.estimation.parts import parts_of
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import unpacked
 from jm_cirq.estimation.snapshots import TermReader
+from jm_cirq.estimation.splitting import parts_of
 from jm_cirq.fermions.determinants import DiagonalEnergy
 from jm_cirq.fermions.states import GaussianState
 from jm_cirq.plans.draft import Subject

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jm_cirq.estimation.facts import Symmetries
+from jm_cirq.estimation.metadata import Symmetries
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.monomials import diagonal_terms
 from jm_cirq.fermions.states import State

@@ -12,8 +12,8 @@ import numpy as np
 from jm_cirq.circuits.paulis import Pauli, as_pairs, hermitian_product, majorana_strings, multiply
 from jm_cirq.common.gf2 import Span, dot, solve
 from jm_cirq.devices.cliffords import HADAMARD, Local
-from jm_cirq.devices.frame import Frame, inverse_steps
 from jm_cirq.devices.native import NativeCircuit, Step
+from jm_cirq.devices.tableau import Tableau, inverse_steps
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import GaussianState, VectorState, require_vector_memory
 from jm_cirq.schemes.gates import rotations_matrix
@@ -30,7 +30,7 @@ class GaussianForm:
     @classmethod
     def of(cls, circuit: NativeCircuit, encoding: Encoding) -> "GaussianForm | None":
         """None unless the circuit is one of free fermions."""
-        frame = Frame.after(circuit.steps(), circuit.size)
+        frame = Tableau.after(circuit.steps(), circuit.size)
         majoranas = [frame.at_start(each) for each in majorana_strings(encoding, circuit.size)]
         # On |0…0⟩ a product of two strings has an expectation only if they flip the same qubits.
         partners = defaultdict(list)
@@ -78,7 +78,7 @@ class VectorForm:
         for control, target in encoding.network:
             turn: Step = ((target,), Local((), HADAMARD))
             steps += [turn, ((control, target), None), turn]
-        frame = Frame.after(inverse_steps(steps), circuit.size)
+        frame = Tableau.after(inverse_steps(steps), circuit.size)
         start, leading = _from_basis_state(frame.z)
         axes = [*leading, *reversed(frame.axes)]
         angles = np.array([np.pi / 2] * len(leading) + [-angle for angle in reversed(frame.angles)])

@@ -11,8 +11,8 @@ import numpy as np
 from jm_cirq.circuits.paulis import Pauli, as_pairs, hermitian_product, majorana_strings
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.work import spans
-from jm_cirq.devices.frame import Frame
 from jm_cirq.devices.native import NativeCircuit
+from jm_cirq.devices.tableau import Tableau
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import GaussianState
@@ -31,7 +31,7 @@ class SolvableState:
     @classmethod
     def of(cls, circuit: NativeCircuit, encoding: Encoding) -> "SolvableState | None":
         """None unless, behind the circuit's Cliffords, every rotation is of a pair of Majoranas."""
-        frame = Frame.after(circuit.steps(), circuit.size)
+        frame = Tableau.after(circuit.steps(), circuit.size)
         majoranas = [frame.at_start(each) for each in majorana_strings(encoding, circuit.size)]
         rotations = as_pairs(frame.axes, majoranas, circuit.size)
         if rotations is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from jm_cirq.common.errors import InputError, TooLarge
 from jm_cirq.common.notes import Note
-from jm_cirq.estimation.facts import COMPLEX, REAL, Symmetries
+from jm_cirq.estimation.metadata import COMPLEX, REAL, Symmetries
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.sectors import Sector
 from jm_cirq.fermions.spin import spin_squared, stated_square

@@ -14,9 +14,9 @@ import numpy as np
 from jm_cirq.circuits.operations import PREPARATION
 from jm_cirq.circuits.paulis import Pauli, majorana_strings
 from jm_cirq.devices.cliffords import MATRICES, PAULIS, Local, X, Z, inverse_of, rotation_matrix
-from jm_cirq.devices.frame import Frame
 from jm_cirq.devices.lowering import Entangler
 from jm_cirq.devices.native import NativeCircuit, NativeGate, Step, assembled
+from jm_cirq.devices.tableau import Tableau
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.preparations.solvable import SolvableState
 
@@ -65,7 +65,7 @@ def _keeping_free_rotations(
     steps: list[Step], majoranas: list[Pauli], rounded: Callable[[float], float]
 ) -> tuple[list[Step], float]:
     """From the end backwards: a rotation stays if, seen from there, it is of two Majoranas."""
-    frame, closeness, changed = Frame(len(majoranas) // 2), 1.0, list[Step]()
+    frame, closeness, changed = Tableau(len(majoranas) // 2), 1.0, list[Step]()
     for qubits, local in reversed(steps):
         if local is None:
             frame.apply((qubits, None))

@@ -15,7 +15,7 @@ from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import State, VectorState
 from jm_cirq.noise import density
 from jm_cirq.noise.circuit import NoisyCompiler
-from jm_cirq.noise.frame import Event
+from jm_cirq.noise.program import Event
 from jm_cirq.noise.transfer import Channel, commutation_signs, is_pauli
 from jm_cirq.preparations.named import free_fermions
 from jm_cirq.sampling.fast import Finished, repetition_notes, stream

@@ -11,7 +11,7 @@ import numpy as np
 from jm_cirq.circuits.paulis import IDENTITY, Pauli, as_words
 from jm_cirq.common.simd import popcount
 from jm_cirq.common.work import kernel
-from jm_cirq.noise.frame import Program
+from jm_cirq.noise.program import Program
 from jm_cirq.noise.transfer import commutation_signs
 
 

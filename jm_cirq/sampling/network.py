@@ -12,7 +12,7 @@ from jm_cirq.schemes.gates import majorana_rotations
 from jm_cirq.schemes.setting import Setting
 
 if TYPE_CHECKING:
-    from jm_cirq.noise.frame import Program
+    from jm_cirq.noise.program import Program
 
 NO_TURNS = np.zeros((0, 0), np.int8)
 

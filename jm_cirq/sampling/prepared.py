@@ -12,7 +12,7 @@ from jm_cirq.common.work import kernel, spans, summing_kernel, thread_count
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import VECTOR_ADVICE
-from jm_cirq.noise.frame import Program
+from jm_cirq.noise.program import Program
 from jm_cirq.preparations.forms import GaussianForm, VectorForm
 from jm_cirq.sampling.faults import Faults
 from jm_cirq.sampling.gaussian import GaussianSampler

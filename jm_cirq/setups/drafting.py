@@ -12,7 +12,7 @@ from jm_cirq.circuits.variant import STATE
 from jm_cirq.common.errors import TooLarge
 from jm_cirq.common.version import versions
 from jm_cirq.common.work import progress
-from jm_cirq.estimation.facts import Origin, Symmetries
+from jm_cirq.estimation.metadata import Origin, Symmetries
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.states import GaussianState
 from jm_cirq.mitigation.combine import Mitigation

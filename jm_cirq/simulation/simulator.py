@@ -127,8 +127,8 @@ class Simulator:
         return NativeGates(encoding=encoding, circuit=self.compiler.preparation(variant)).state
 
     def _noisy(self, variant: Variant) -> "NoisyPreparation":
-        from jm_cirq.noise.frame import Program
-        from jm_cirq.noise.fresh import with_exact_returns, with_exact_start
+        from jm_cirq.noise.known_qubits import with_exact_returns, with_exact_start
+        from jm_cirq.noise.program import Program
         from jm_cirq.sampling.prepared import NoisyPreparation
 
         assert self.noise is not None

@@ -1,8 +1,8 @@
 import pytest
 from google.protobuf import json_format, text_format
 
+from jm_cirq.devices.chip_data import ChipFacts
 from jm_cirq.devices.device import load_device
-from jm_cirq.devices.facts import ChipFacts
 
 
 @pytest.mark.parametrize(

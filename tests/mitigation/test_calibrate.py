@@ -6,8 +6,8 @@ from cases import kinds, noisy_experiment, run_protos
 import jm_cirq as jm
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.mitigation.calibrate import Calibrate
-from jm_cirq.mitigation.checks import Checks
 from jm_cirq.mitigation.readings import Readings, spread
+from jm_cirq.mitigation.symmetry_checks import Checks
 from jm_cirq.noise.dampings import PropagatedDampings
 
 

@@ -6,7 +6,7 @@ import plain
 import pytest
 
 import jm_cirq as jm
-from jm_cirq.estimation.facts import Origin
+from jm_cirq.estimation.metadata import Origin
 
 DIMER = plain.DATA / "dimer_base.fcidump"
 PARTS = (

@@ -9,10 +9,10 @@ import pytest
 import jm_cirq as jm
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.estimation.blocks import block_sums
-from jm_cirq.estimation.facts import Symmetries
+from jm_cirq.estimation.metadata import Symmetries
 from jm_cirq.estimation.snapshots import TermReader
-from jm_cirq.mitigation.checks import Checks
 from jm_cirq.mitigation.postselect import Postselect
+from jm_cirq.mitigation.symmetry_checks import Checks
 from jm_cirq.noise.dampings import PropagatedDampings
 
 

@@ -8,7 +8,7 @@ from cases import hopping_circuit, kinds, noisy_experiment, run_protos, small_ex
 from staged import FIRST, Q, counting, flipped
 
 import jm_cirq as jm
-from jm_cirq.estimation.facts import Origin
+from jm_cirq.estimation.metadata import Origin
 
 PAULI = {"noise": "depolarize2=0.012,readout=0.01", "noisy_preparation": True}
 

@@ -7,7 +7,7 @@ from jm_cirq.devices.cliffords import X, Z, pulled_back
 from jm_cirq.devices.native import Step
 
 
-class Frame:
+class Tableau:
     """What X and Z on each qubit, at this point of the circuit, were at its start."""
 
     def __init__(self, size: int) -> None:
@@ -17,7 +17,7 @@ class Frame:
         self.angles: list[float] = []
 
     @classmethod
-    def after(cls, steps: Iterable[Step], size: int) -> "Frame":
+    def after(cls, steps: Iterable[Step], size: int) -> "Tableau":
         frame = cls(size)
         for step in steps:
             frame.apply(step)

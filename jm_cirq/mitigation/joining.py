@@ -9,8 +9,8 @@ import numpy as np
 
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.estimator import Estimator
-from jm_cirq.estimation.parts import parts_of
 from jm_cirq.estimation.record import Record
+from jm_cirq.estimation.splitting import parts_of
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import as_columns

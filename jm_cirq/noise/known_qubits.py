@@ -6,7 +6,7 @@ import numpy as np
 
 from jm_cirq.circuits.operations import PREPARATION
 from jm_cirq.devices.native import NativeGate
-from jm_cirq.noise.frame import Event
+from jm_cirq.noise.program import Event
 from jm_cirq.noise.transfer import ZERO_STATE, Channel, is_pauli
 
 NEGLIGIBLE = 1e-11

@@ -14,10 +14,10 @@ import numpy as np
 
 from jm_cirq.circuits.paulis import Pauli
 from jm_cirq.devices.cliffords import PAULIS, X, Z
-from jm_cirq.devices.frame import Frame
 from jm_cirq.devices.lowering import CZ_MATRIX
 from jm_cirq.devices.native import NativeGate
 from jm_cirq.devices.synthesis import as_product
+from jm_cirq.devices.tableau import Tableau
 from jm_cirq.noise.transfer import Channel, embedded, is_classical, is_pauli, transfer_matrix
 
 Event = NativeGate | Channel
@@ -54,7 +54,7 @@ class Program:
 
     @classmethod
     def of(cls, events: Sequence[Event], size: int, gate: str) -> "Program":
-        frame, offsets = Frame(size), _Offsets(size)
+        frame, offsets = Tableau(size), _Offsets(size)
         last = {q: place for place, event in enumerate(events) for q in event.qubits}
         sites, twirled = [], False
         for place, event in enumerate(events):
