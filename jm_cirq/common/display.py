@@ -2,19 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
 
 from jm_cirq.common.notes import WARNING, as_notes
 from jm_cirq.common.tables import as_text
 
 MOST_ROWS = 40
-Rows = Iterable[Sequence[Any]]
+Rows = Iterable[Sequence[object]]
+
+
+def error_digits(error: float, least: int = 0) -> int:
+    """The decimal places that show an error to its second digit, and at least `least`."""
+    return max(least, 1 - int(f"{error:e}".partition("e")[2])) if error else max(least, 6)
 
 
 def with_error(value: float, error: float) -> str:
-    """To the error's second digit."""
-    digits = max(0, 1 - int(f"{error:e}".partition("e")[2])) if error else 6
-    return f"{value:.{min(digits, 15)}f} ± {error:.{min(digits, 15)}f}"
+    """Such as "-1.137 ± 0.012"."""
+    digits = min(error_digits(error), 15)
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
 
 
 def html_table(header: Sequence[str] | None, rows: Rows) -> str:

@@ -16,6 +16,8 @@ import numpy as np
 from jm_cirq.common.errors import InputError
 
 PathLike = str | os.PathLike[str]
+# Plain data, as JSON and our archives hold it.
+Json = dict[str, Any]
 Loaded = TypeVar("Loaded")
 
 
@@ -60,8 +62,9 @@ def write_text(path: PathLike, text: str) -> None:
         file.write(text.encode())
 
 
-def require_format(path: PathLike, header: Any, kind: str, version: int) -> None:
-    found = header.get("format") if isinstance(header, dict) else None
+def require_format(path: PathLike, header: object, kind: str, version: int) -> None:
+    header = header if isinstance(header, dict) else {}
+    found = header.get("format")
     if found != f"jm_cirq.{kind}":
         raise InputError(f"{path} is not a jm_cirq {kind}" + (f": it is a {found}" * bool(found)))
     if header.get("version") not in range(1, version + 1):
@@ -80,11 +83,11 @@ def archive_kind(path: PathLike) -> str | None:
     return match[1].decode() if match else None
 
 
-def save_archive(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
+def save_archive(path: PathLike, kind: str, version: int, content: Json) -> None:
     """Writes JSON data with NumPy arrays in it as a zip of `header.json` and `.npy` members."""
     arrays: list[np.ndarray] = []
 
-    def set_aside(value: Any) -> Any:
+    def set_aside(value: object) -> object:
         if isinstance(value, np.generic):
             return value.item()
         if not isinstance(value, np.ndarray):
@@ -104,7 +107,7 @@ def load_archive(
     path: PathLike,
     kind: str,
     version: int,
-    build: Callable[[dict[str, Any]], Loaded],
+    build: Callable[[Json], Loaded],
     *,
     arrays: bool = True,
 ) -> Loaded:
@@ -112,7 +115,7 @@ def load_archive(
     if not Path(path).is_file():
         raise InputError(f"there is no {kind} file {path}")
 
-    def fetch(entry: dict[str, Any]) -> Any:
+    def fetch(entry: Json) -> Json | np.ndarray:
         if "$array" not in entry or not arrays:
             return entry
         with archive.open(entry["$array"]) as member:

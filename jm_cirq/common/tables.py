@@ -3,10 +3,11 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+
+from jm_cirq.common.files import Json
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
@@ -14,7 +15,12 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-def _as_csv(cell: Any) -> Any:
+def rows_csv(rows: Sequence[Mapping[str, object]], header: Sequence[str] = ()) -> str:
+    """CSV of rows that share their keys. `header` stands alone if there are no rows."""
+    return csv_text(list(rows[0]) if rows else header, (list(row.values()) for row in rows))
+
+
+def _as_csv(cell: object) -> object:
     """A spreadsheet would run text that starts like a formula. An apostrophe stops that."""
     if not isinstance(cell, str):
         return cell
@@ -24,11 +30,11 @@ def _as_csv(cell: Any) -> Any:
     )
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: object) -> str:
     return f"{cell:.6g}" if isinstance(cell, float) else str(cell)
 
 
-def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def text_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """The first column is aligned left and the others right."""
     cells = [header, *(list(map(as_text, row)) for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells)]
@@ -38,13 +44,13 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     )
 
 
-def note_lines(data: Mapping[str, Any]) -> list[str]:
+def note_lines(data: Json) -> list[str]:
     """Warnings come last, where they are seen."""
     warnings = data.get("warnings", ())
     others = [note for note in data.get("notes", ()) if note not in warnings]
     return [*(f"Note: {note}." for note in others), *(f"{note}." for note in warnings)]
 
 
-def fields(*pairs: tuple[str, Any]) -> list[str]:
+def fields(*pairs: tuple[str, object]) -> list[str]:
     width = max(len(label) for label, _ in pairs)
     return [f"{label:<{width}}  {value}" for label, value in pairs if value is not None]
