@@ -1,8 +1,9 @@
 """One job on a sampler or a processor. What may have been paid for is never sent again."""
 
 import contextlib
+import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http import HTTPStatus
 from typing import TYPE_CHECKING
 
@@ -36,6 +37,7 @@ class Submission:
     ids: dict[str, str]
     submitted: Callable[[], None]
     _handle: "AbstractJob | None" = None
+    _name: uuid.UUID = field(default_factory=uuid.uuid4)
 
     async def results(self) -> Sequence[cirq.Result]:
         """Waits out passing errors, and raises the others."""
@@ -66,14 +68,21 @@ class Submission:
                 # A job that never arrived is sent now, and so is one that an earlier run lost.
                 if self.ids or (is_ours and not _has_code(error, HTTPStatus.NOT_FOUND)):
                     raise
-        self._handle = job = await processor.run_sweep_async(
-            program=self.circuits[0],
-            params=self.sweep,
-            repetitions=self.repetitions,
-            **{key: getattr(self.sampler, key) for key in CONFIGURATION},
-        )
-        self.ids = _ids_of(job)
-        self.submitted()
+        # A request that fails may still have made the job. Named beforehand, it can be looked for.
+        self._handle = None
+        self.ids = {"id": f"job-{self._name}", "program": f"prog-{self._name}"}
+        try:
+            self._handle = job = await processor.run_sweep_async(
+                program=self.circuits[0],
+                program_id=self.ids["program"],
+                job_id=self.ids["id"],
+                params=self.sweep,
+                repetitions=self.repetitions,
+                **{key: getattr(self.sampler, key) for key in CONFIGURATION},
+            )
+            self.ids, self._name = _ids_of(job), uuid.uuid4()
+        finally:
+            self.submitted()
         return await self._fetch(job)
 
     def _found(self, processor: "AbstractProcessor") -> "AbstractJob":
