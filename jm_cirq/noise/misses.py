@@ -1,6 +1,9 @@
 """Warns where a noise model misses its aim: it sees native gates on the experiment's qubits."""
 
+import itertools
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 
 import cirq
 
@@ -18,6 +21,8 @@ from jm_cirq.preparations.user import UserCircuit
 
 # Far from any chip, and a multiple of the short periods that a pattern of qubits may have.
 FAR = 5040
+# Compiling merges some gates. With no more than this share of them left, their noise counts as lost.
+FEW_LEFT = 2 / 3
 
 
 def miss_warnings(noise: NoisyCompiler, preparation: Preparation, on_device: bool) -> list[Note]:
@@ -29,7 +34,7 @@ def miss_warnings(noise: NoisyCompiler, preparation: Preparation, on_device: boo
     circuits = [noisy_circuit(compiler, v, noise.noisy_preparation) for v in variants]
     causes = []
     if not any(_adds_noise(model, circuit) for circuit in circuits):
-        causes.append("adds no channel to any circuit, so this result is noiseless")
+        causes.append("adds no channel to any circuit, so none of its noise is in this result")
     if not is_own(model):
         given, names = cirq.Circuit(), list[cirq.Qid](cirq.LineQubit.range(len(qubits)))
         if isinstance(preparation, UserCircuit):
@@ -48,7 +53,7 @@ def miss_warnings(noise: NoisyCompiler, preparation: Preparation, on_device: boo
                 f"names qubits among {listed(names[:count])}, but the modes run on others, so "
                 "that noise is missing or misplaced"
             )
-        if lost := sorted(set(_lost_gates(model, given, circuits[0], compiler.gate, qubits))):
+        if lost := sorted(_lost_gates(noise, given, circuits[0], on_device)):
             causes.append(
                 f"names gates of the preparation that compiling replaces ({', '.join(lost)}), so "
                 "they do not get the noise meant for them"
@@ -125,31 +130,49 @@ def _knows(
 
 
 def _lost_gates(
-    model: cirq.NoiseModel,
-    given: cirq.Circuit,
-    native: cirq.Circuit,
-    gate: str,
-    qubits: Sequence[cirq.Qid],
-) -> Iterator[str]:
-    """The user's gates that get noise which neither a native gate nor a nameless one would."""
+    noise: NoisyCompiler, given: cirq.Circuit, native: cirq.Circuit, on_device: bool
+) -> set[str]:
+    """The user's gates whose noise no native gate gets, or too few once some have cancelled."""
+    if not given:
+        return set()
+    entangler, pulse = (
+        cirq_gate(noise.compiler.gate),
+        cirq.PhasedXZGate.from_matrix(cirq.unitary(cirq.H)),
+    )
 
     def added(operation: cirq.Operation) -> list[cirq.Operation]:
-        answer = _answer(model, [cirq.Moment(operation)], qubits) or []
+        answer = _answer(noise.model, [cirq.Moment(operation)], noise.compiler.qubits) or []
         return [each for each in answer if each != operation.untagged]
 
-    run = _by_qubit(native.all_operations())
+    @cache
+    def on_native(*qubits: cirq.Qid) -> list[cirq.Operation]:
+        pairs = itertools.starmap(entangler, itertools.permutations(qubits, 2))
+        return [each for op in (*pulse.on_each(qubits), *pairs) for each in added(op)]
+
+    def places(operation: cirq.Operation, by_qubit: bool) -> Iterator[tuple[cirq.Qid, ...]]:
+        return itertools.combinations(sorted(operation.qubits), 1 if by_qubit else 2)
+
+    prepared = noise.compiler.preparation_circuit(Variant()).all_operations()
+    entangling = [operation for operation in prepared if len(operation.qubits) == 2]
+    left = Counter(place for op in entangling for by in (True, False) for place in places(op, by))
+    written = Counter[tuple[cirq.Qid, ...]]()
+    run, lost = _by_qubit(native.all_operations()), set()
     tags = {tag for operation in native.all_operations() for tag in operation.tags}
-    kinds = {(type(op.gate), op.qubits, op.tags): op for op in given.all_operations()}
-    for operation in kinds.values():
-        if operation.untagged in run[operation.qubits[0]] and set(operation.tags) <= tags:
+    for operation in given.all_operations():
+        name, qubits = type(operation.gate).__name__, operation.qubits
+        # A model that draws its noise at random differs even from itself.
+        if name in lost or not (own := added(operation)) or own != added(operation):
             continue
-        size = len(operation.qubits)
-        if size > 3 or not (own := added(operation)) or own != added(operation):
-            continue
-        matrix = cirq.unitary(operation)
-        others = [cirq.MatrixGate(matrix, name="nameless")]
-        others += [cirq.PhasedXZGate.from_matrix(matrix)] if size == 1 else []  # type: ignore[list-item]
-        others += [cirq_gate(gate)] if size == 2 else []  # type: ignore[list-item]
-        usual = [each for other in others for each in added(other.on(*operation.qubits))]
+        usual = on_native(*qubits)
+        if len(qubits) == 1:
+            usual = added(cirq.PhasedXZGate.from_matrix(cirq.unitary(operation)).on(*qubits))
+        if operation.untagged in run[qubits[0]] and set(operation.tags) <= tags:
+            usual = own
+        if len(qubits) > 1 and any(each not in on_native(qubits[0]) for each in own):
+            # Routing moves a gate to other pairs, and a wide gate need not use every pair.
+            written.update(used := list(places(operation, on_device or len(qubits) > 2)))
+            if any(left[place] <= FEW_LEFT * written[place] for place in used):
+                lost.add(name)
         if any(each not in usual for each in own):
-            yield type(operation.gate).__name__
+            lost.add(name)
+    return lost
