@@ -1,6 +1,8 @@
 """Joint measurement of fermionic observables on Google-style qubit grids."""
 
+import ast
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jm_cirq.common.version import VERSION as __version__
@@ -14,11 +16,11 @@ if TYPE_CHECKING:
     from jm_cirq.common.errors import InputError as InputError
     from jm_cirq.common.notes import AccuracyWarning as AccuracyWarning
     from jm_cirq.estimation.estimate import Estimate as Estimate
-    from jm_cirq.estimation.estimates import Estimates as Estimates
-    from jm_cirq.estimation.estimates import Sweep as Sweep
+    from jm_cirq.estimation.estimate import Estimates as Estimates
     from jm_cirq.estimation.hoeffding import hoeffding_shots as hoeffding_shots
     from jm_cirq.estimation.rdm import Rdm as Rdm
     from jm_cirq.estimation.record import Record as Record
+    from jm_cirq.estimation.sweep import Sweep as Sweep
     from jm_cirq.experiment.experiment import Experiment as Experiment
     from jm_cirq.experiment.shortcuts import estimate as estimate
     from jm_cirq.experiment.shortcuts import resources as resources
@@ -35,44 +37,23 @@ if TYPE_CHECKING:
     from jm_cirq.selection.maker import SchemeRequest as SchemeRequest
     from jm_cirq.studies.run import run_study as run_study
 
+# The block above is the one list of exports, which type checkers read as it stands.
 # Each name is imported on first use: Cirq and Numba take seconds, and `--help` needs neither.
 _HOMES = {
-    "AccuracyWarning": "common.notes",
-    "Backend": "backends.backend",
-    "Estimate": "estimation.estimate",
-    "Estimates": "estimation.estimates",
-    "Experiment": "experiment.experiment",
-    "GaussianState": "fermions.states",
-    "Hamiltonian": "fermions.hamiltonian",
-    "InputError": "common.errors",
-    "Job": "backends.jobs",
-    "Noise": "noise.models",
-    "Plan": "plans.plan",
-    "Rdm": "estimation.rdm",
-    "Record": "estimation.record",
-    "Scheme": "schemes.scheme",
-    "SchemeMaker": "selection.maker",
-    "SchemeRequest": "selection.maker",
-    "Sweep": "estimation.estimates",
-    "Technique": "mitigation.technique",
-    "Variant": "circuits.variant",
-    "analyze": "analysis.analyze",
-    "estimate": "experiment.shortcuts",
-    "hoeffding_shots": "estimation.hoeffding",
-    "load_hamiltonian": "inputs.load",
-    "plot": "plots.estimates",
-    "rdm": "analysis.rdms",
-    "resources": "experiment.shortcuts",
-    "run_study": "studies.run",
-    "usual_observables": "fermions.observables",
+    alias.name: node.module
+    for block in ast.parse(Path(__file__).read_bytes()).body
+    if isinstance(block, ast.If)
+    for node in block.body
+    if isinstance(node, ast.ImportFrom) and node.module
+    for alias in node.names
 }
-__all__ = ["__version__", *_HOMES]
+__all__ = ["__version__", *sorted(_HOMES)]
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'jm_cirq' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"jm_cirq.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -13,10 +13,10 @@ from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import counted
 from jm_cirq.common.notes import Note, as_notes, issue_warnings
 from jm_cirq.common.work import progress
-from jm_cirq.estimation.estimate import Estimate
-from jm_cirq.estimation.estimates import Estimates, Sweep
-from jm_cirq.estimation.partial import listed, without_pending
+from jm_cirq.estimation.estimate import Estimate, Estimates
+from jm_cirq.estimation.pending_jobs import listed, without_pending
 from jm_cirq.estimation.record import Record
+from jm_cirq.estimation.sweep import Sweep
 from jm_cirq.inputs.load import HamiltonianLike
 from jm_cirq.inputs.observables import ENERGY, ObservablesLike
 from jm_cirq.mitigation.combine import Memo, Mitigation, MitigationLike

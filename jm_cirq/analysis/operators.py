@@ -14,7 +14,7 @@ from jm_cirq.estimation.averages import (
     unseen_variance,
 )
 from jm_cirq.estimation.estimator import ESTIMATORS, Estimator, faint_note, make_estimator
-from jm_cirq.estimation.partial import on_measured_settings
+from jm_cirq.estimation.pending_jobs import on_measured_settings
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.splitting import parts_of, unframed_part
 from jm_cirq.fermions import monomials

@@ -22,7 +22,7 @@ from jm_cirq.backends.jobs import Job, Jobs
 from jm_cirq.common.files import PathLike, write_text, writing_to
 from jm_cirq.common.work import progress
 from jm_cirq.devices.device import Device
-from jm_cirq.devices.edits import digest_of
+from jm_cirq.devices.edited_exports import digest_of
 from jm_cirq.devices.engine import program_proto, run_context_proto
 from jm_cirq.devices.matching import with_sorted_measurement
 from jm_cirq.devices.schedule import Schedule

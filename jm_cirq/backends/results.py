@@ -23,9 +23,9 @@ from jm_cirq.backends.export_files import (
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike, require_format
 from jm_cirq.common.notes import Note
-from jm_cirq.devices.edits import has_other_parameters, is_edited
+from jm_cirq.devices.edited_exports import has_other_parameters, is_edited
 from jm_cirq.devices.matching import job_ids, matched, pieces_of, sorted_columns
-from jm_cirq.estimation.partial import listed
+from jm_cirq.estimation.pending_jobs import listed
 from jm_cirq.estimation.record import Record
 from jm_cirq.inputs.cirq_json import parse_cirq_json
 from jm_cirq.inputs.text import read_text

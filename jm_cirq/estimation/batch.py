@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jm_cirq.circuits.variant import Variant
+from jm_cirq.common.files import Json
 from jm_cirq.common.work import spans
+from jm_cirq.estimation.metadata import picked
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +65,11 @@ class Batch:
         """Runs of at most `size` shots, with the mask of each shot."""
         for shots in spans(self.shots, size):
             yield shots, np.arange(shots.start, shots.stop) // self.repetitions
+
+    def to_data(self) -> Json:
+        return vars(self.variant) | {k: v for k, v in vars(self).items() if k != "variant"}
+
+    @classmethod
+    def from_data(cls, data: Json) -> "Batch":
+        arrays = (data["masks"], data["repetitions"], data["pairings"], data["bits"])
+        return cls(picked(Variant, data), *arrays, data.get("job"))

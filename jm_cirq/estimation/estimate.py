@@ -1,22 +1,72 @@
-"""An energy with its error bar."""
+"""Expectation values with their error bars, and the tables that they make."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from jm_cirq.common.display import html_notes, html_result, html_table, short_repr, with_error
+import numpy as np
+
+from jm_cirq.common.display import Rows, html_notes, html_result, html_table, short_repr, with_error
+from jm_cirq.common.files import Json
 from jm_cirq.common.notes import Noted, notes_json
+from jm_cirq.common.tables import text_table
 from jm_cirq.estimation.averages import half_width
 from jm_cirq.estimation.record import Record
 
 if TYPE_CHECKING:
-    from jm_cirq.estimation.estimates import Estimates
+    import pandas as pd
 
 COLUMNS = ("value", "standard_error", "systematic_error", "low_95", "high_95", "exact")
+# The values of a circuit's symbols, and the estimates there by name.
+Named = tuple[dict[str, float], Mapping[str, "Estimate"]]
+
+
+class Tabular(Noted):
+    """A result that shows as a table, with a row for each point and observable."""
+
+    def _by_point(self) -> list[Named]:
+        raise NotImplementedError
+
+    def rows(self) -> list[Json]:
+        """A dict for each point and observable, as `--csv` writes them.
+
+        The keys are the symbols, "observable", and those of `Estimate.row`. A symbol with a
+        column's name gets "param_" first.
+        """
+        taken = ("observable", *COLUMNS)
+        return [
+            {f"param_{k}" if k in taken else k: value for k, value in params.items()}
+            | {"observable": name, **estimate.row()}
+            for params, named in self._by_point()
+            for name, estimate in named.items()
+        ]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """`rows` as a pandas table. The notes and the warnings are in its `attrs`."""
+        import pandas as pd
+
+        table = pd.DataFrame(self.rows()).astype({"exact": float})
+        table.attrs = {**notes_json(self.notes)}
+        return table
+
+    def _table(self) -> tuple[tuple[str, ...], Rows]:
+        points, rows = self._by_point(), []
+        for params, named in points:
+            for name, each in named.items():
+                shown = with_error(each.energy, each.standard_error)
+                exact = "" if each.exact_energy is None else each.exact_energy
+                rows.append((*params.values(), name, shown, exact))
+        return (*points[0][0], "observable", "estimate", "exact"), rows
+
+    def __str__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_result(*self._table(), self.notes)
 
 
 @dataclass(frozen=True, repr=False)
-class Estimate(Noted):
+class Estimate(Tabular):
     """An expectation value measured from a record.
 
     Attributes:
@@ -62,28 +112,23 @@ class Estimate(Noted):
         errors = (self.standard_error, self.systematic_error)
         return dict(zip(COLUMNS, (self.energy, *errors, *self.interval(), self.exact_energy)))
 
-    def rows(self) -> list[dict[str, Any]]:
-        """One for the energy, and one for each observable that was named before the run."""
-        return (
-            self.observables.rows() if self.observables else [{"observable": "energy"} | self.row()]
-        )
+    def _by_point(self) -> list[Named]:
+        return [({}, self.observables or {"energy": self})]
 
-    def to_json(self) -> dict[str, Any]:
-        return (
-            (self.observables.to_json() if self.observables else {})
-            | {
-                "energy": self.energy,
-                "standard_error": self.standard_error,
-                "systematic_error": self.systematic_error,
-                "interval_95": list(self.interval()),
-                "shots": self.shots,
-                "variance_per_shot": self.variance_per_shot,
-                "exact_energy": self.exact_energy,
-                "mitigation": self.mitigation,
-                "seed": self.record.origin.seed if self.record else None,
-            }
-            | notes_json(self.notes)
-        )
+    def to_json(self) -> Json:
+        return {
+            **(self.observables.to_json() if self.observables else {}),
+            "energy": self.energy,
+            "standard_error": self.standard_error,
+            "systematic_error": self.systematic_error,
+            "interval_95": list(self.interval()),
+            "shots": self.shots,
+            "variance_per_shot": self.variance_per_shot,
+            "exact_energy": self.exact_energy,
+            "mitigation": self.mitigation,
+            "seed": self.record.origin.seed if self.record else None,
+            **notes_json(self.notes),
+        }
 
     def __str__(self) -> str:
         return f"{self.energy:.6f} ± {self.standard_error:.6f}"
@@ -102,6 +147,44 @@ class Estimate(Noted):
         ]
         named = html_result(*self.observables._table(), ()) if self.observables else ""
         return html_table(None, (row for row in rows if row[1])) + named + html_notes(self.notes)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates(Tabular, Mapping[str, Estimate]):
+    """An `Estimate` for each name.
+
+    Attributes:
+        covariance: Between them, in their order. Its diagonal is the squared standard errors.
+    """
+
+    estimates: dict[str, Estimate]
+    covariance: np.ndarray
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.estimates[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.estimates)
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each name. The notes and the warnings are in its `attrs`."""
+        return super().to_frame().set_index("observable")
+
+    def _by_point(self) -> list[Named]:
+        return [({}, self)]
+
+    def to_json(self) -> Json:
+        rows = {name: estimate.row() for name, estimate in self.items()}
+        data = {"observables": rows, "covariance": self.covariance.tolist()}
+        return data | notes_json(self.notes)
+
+    def __repr__(self) -> str:
+        names = ", ".join(list(self)[:4]) + ", …" * (len(self) > 4)
+        return short_repr("Estimates", f"{len(self)} observables ({names})", self.notes)
 
 
 def expected_rmse(errors: Sequence[float], variance: float) -> float:

@@ -1,8 +1,15 @@
 """What a record knows of its run, beside the shots."""
 
 from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from jm_cirq.common.files import Json
+from jm_cirq.common.notes import Note
 
 REAL, COMPLEX = "real", "complex"
+Fields = TypeVar("Fields")
 
 
 @dataclass(frozen=True)
@@ -77,3 +84,35 @@ class Origin:
     def is_on_hardware(self) -> bool:
         """Whether the noise is a processor's own."""
         return self.is_measured and self.device is not None and self.noise is None
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The values of a sweep's symbols, and the fields of a record that depend on them."""
+
+    params: dict[str, float]
+    exact_energy: float | None
+    exact_values: dict[str, float] | None
+    sector: Symmetries
+    preparation_gates: int
+    free_state: str | None
+    mitigation: str
+    notes: tuple[Note, ...]
+    known: Json
+    covariances: dict[str, np.ndarray]
+    errors_per_shot: float | None = None
+    preparation_errors: float | None = None
+
+    def to_data(self) -> Json:
+        notes = [[note, note.kind] for note in self.notes]
+        return vars(self) | {"sector": vars(self.sector), "notes": notes}
+
+    @classmethod
+    def from_data(cls, data: Json) -> "Point":
+        notes = tuple(Note(*note) for note in data["notes"])
+        return picked(cls, data | {"sector": Symmetries(**data["sector"]), "notes": notes})
+
+
+def picked(kind: type[Fields], data: Json) -> Fields:
+    """A dataclass from those entries that are its fields."""
+    return kind(**{name: data[name] for name in vars(kind)["__dataclass_fields__"] if name in data})

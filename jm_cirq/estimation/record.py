@@ -11,17 +11,18 @@ import numpy as np
 
 from jm_cirq.circuits.variant import VACUUM, Variant
 from jm_cirq.common.errors import InputError, require_count
-from jm_cirq.common.files import PathLike, load_archive, save_archive
+from jm_cirq.common.files import Json, PathLike, load_archive, save_archive
 from jm_cirq.common.notes import Note, as_notes
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.estimator import Estimator
-from jm_cirq.estimation.metadata import Origin, Symmetries, Wiring
-from jm_cirq.estimation.point import Point
-from jm_cirq.estimation.storage import FORMAT_VERSION, fields_from, origin_from, to_data
+from jm_cirq.estimation.metadata import Origin, Point, Symmetries, Wiring, picked
+from jm_cirq.estimation.migration import from_version_1
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.schemes.frames.frame import OrbitalFrame
 from jm_cirq.schemes.scheme import Scheme
+
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Record:
     origin: Origin = field(default_factory=Origin)
     mitigation: str = "none"
     notes: tuple[Note, ...] = ()
-    known: dict[str, Any] = field(default_factory=dict)
+    known: Json = field(default_factory=dict)
     control: bool = False
     covariances: dict[str, np.ndarray] = field(default_factory=dict)
     remainder: Hamiltonian | None = None
@@ -69,7 +70,7 @@ class Record:
     observables: dict[str, Hamiltonian] = field(default_factory=dict)
     points: tuple[Point, ...] = ()
     cautious: bool = True
-    plan: dict[str, Any] | None = None
+    plan: Json | None = None
 
     def __post_init__(self) -> None:
         modes = self.scheme.modes
@@ -113,7 +114,7 @@ class Record:
         return sum(batch.shots for batch in self.batches)
 
     @property
-    def info(self) -> dict[str, Any]:
+    def info(self) -> Json:
         """A view of the typed fields as plain data."""
         origin = dict(vars(self.origin))
         for key in ("sampler", "export", "run", "processor", "exact_values"):
@@ -171,13 +172,18 @@ class Record:
             points=(),
         )
 
+    def as_point(self, params: dict[str, float]) -> Point:
+        return picked(
+            Point, vars(self.origin) | vars(self.wiring) | vars(self) | {"params": params}
+        )
+
     def at_each_point(self) -> Iterator["Record"]:
         """A run without a sweep is its own one point."""
         return map(self.at, range(len(self.points))) if self.points else iter([self])
 
     def without_truth(self) -> "Record":
         """Only what a run on hardware could hold too. Notes go, as they may quote the rest."""
-        unknown: dict[str, Any] = {"exact_energy": None, "exact_values": None}
+        unknown: Json = {"exact_energy": None, "exact_values": None}
         origin = dataclasses.replace(
             self.origin, **unknown, noise=None, noise_scale=1.0, noisy_preparation=False, run=None
         )
@@ -201,20 +207,78 @@ class Record:
 
     def save(self, path: PathLike) -> None:
         """Writes the record atomically: an existing file is replaced only by a complete one."""
-        save_archive(path, "record", FORMAT_VERSION, to_data(self))
+        save_archive(path, "record", FORMAT_VERSION, self.to_data())
+
+    def to_data(self) -> Json:
+        return {
+            "hamiltonian": self.hamiltonian.to_data() | {"reading": self.hamiltonian.reading},
+            "scheme": self.scheme.to_data(),
+            "estimator": {"name": self.estimator.name, "shares": self.estimator.shares},
+            "encoding": vars(self.encoding),
+            "measured": None if self.encoding.orbitals is None else self.measured.to_data(),
+            "remainder": self.remainder and self.remainder.to_data(),
+            "batches": [batch.to_data() for batch in self.batches],
+            "ancillas": self.ancillas,
+            "reference": self.reference,
+            "info": self.info,
+            "known": self.known,
+            "control": self.control,
+            "cautious": self.cautious,
+            "plan": self.plan,
+            "covariances": self.covariances,
+            "observables": [[name, each.to_data()] for name, each in self.observables.items()],
+            "points": [point.to_data() for point in self.points],
+            "note_kinds": [note.kind for note in self.notes],
+        }
+
+    @classmethod
+    def from_data(cls, data: Json) -> "Record":
+        data = from_version_1(data) if data["version"] == 1 else data
+        hamiltonian, info = Hamiltonian.from_data(data["hamiltonian"]), data["info"]
+        encoding, scheme = Encoding(**data["encoding"]), Scheme.from_data(data["scheme"])
+        # Rotating again on another machine could round a tiny term differently.
+        stored = data["measured"] and Hamiltonian.from_data(data["measured"])
+        measured = stored or encoding.ordered_hamiltonian(hamiltonian)
+        remainder = Hamiltonian.from_data(data["remainder"]) if scheme.frames else None
+        return cls(
+            hamiltonian,
+            measured,
+            Estimator(scheme=scheme, terms=(remainder or measured).terms, **data["estimator"]),
+            encoding,
+            batches=tuple(map(Batch.from_data, data["batches"])),
+            ancillas=data["ancillas"],
+            reference=data["reference"],
+            wiring=picked(Wiring, info),
+            sector=picked(Symmetries, info["sector"]),
+            origin=picked(Origin, info),
+            mitigation=info["mitigation"],
+            notes=tuple(map(Note, info["notes"], data["note_kinds"])),
+            known=data["known"],
+            control=data.get("control", False),
+            covariances=data.get("covariances", {}),
+            remainder=remainder,
+            observables={k: Hamiltonian.from_data(v) for k, v in data.get("observables", ())},
+            points=tuple(map(Point.from_data, data.get("points", ()))),
+            cautious=data.get("cautious", False),
+            plan=data.get("plan"),
+        )
 
     @classmethod
     def load(cls, path: PathLike) -> "Record":
-        return load_archive(path, "record", FORMAT_VERSION, lambda data: cls(*fields_from(data)))
+        return load_archive(path, "record", FORMAT_VERSION, cls.from_data)
 
     @staticmethod
     def origin_of(path: PathLike) -> Origin:
         """Reads no shots."""
-        return load_archive(path, "record", FORMAT_VERSION, origin_from, arrays=False)
+        return load_archive(path, "record", FORMAT_VERSION, _origin, arrays=False)
 
     def __repr__(self) -> str:
         points = f" at {len(self.points)} points" if self.points else ""
         return f"<Record: {self.shots} shots of {self.scheme!r}{points}>"
+
+
+def _origin(data: Json) -> Origin:
+    return picked(Origin, data["info"])
 
 
 def _require_packed(what: str, array: np.ndarray, rows: int, bits: int) -> None:

@@ -19,14 +19,14 @@ from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note, Noted, issue_warnings
 from jm_cirq.devices.device import CalibrationLike, DeviceLike, ElementsLike, chosen_device
 from jm_cirq.estimation.estimate import Estimate
-from jm_cirq.estimation.estimates import Sweep
 from jm_cirq.estimation.estimator import ESTIMATORS
 from jm_cirq.estimation.record import Record
+from jm_cirq.estimation.sweep import Sweep
 from jm_cirq.experiment.resolution import Resolution
 from jm_cirq.experiment.runs import Points, estimated, planned, rehearsed, started
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY, Hamiltonian
-from jm_cirq.fermions.shift import shifted_within_sector
+from jm_cirq.fermions.symmetry_shift import shifted_within_sector
 from jm_cirq.inputs.conventions import (
     UNSTATED_ENCODING,
     UNSTATED_ORDER,

@@ -15,7 +15,6 @@ from jm_cirq.fermions.integrals import Integrals
 from jm_cirq.inputs.cirq_json import parse_cirq_json, require_numbers
 from jm_cirq.inputs.fcidump.header import START
 from jm_cirq.inputs.fcidump.reader import parse_fcidump
-from jm_cirq.inputs.foreign import HEAD, refuse_binary, refuse_text
 from jm_cirq.inputs.libraries import from_cirq
 from jm_cirq.inputs.operator_text import TERM, TITLE, parse_operator
 from jm_cirq.inputs.options import FERMIONS, GEOMETRY, LABELS, QUBITS, Inherited, Reading
@@ -25,6 +24,7 @@ from jm_cirq.inputs.paulis.sums import PauliSum
 from jm_cirq.inputs.paulis.tables import label_table
 from jm_cirq.inputs.qcschema import from_atom_list, is_atom_list, is_qcschema, parse_qcschema
 from jm_cirq.inputs.text import error_at, is_gzipped, read_bytes, read_text, unquoted
+from jm_cirq.inputs.unsupported import HEAD, refuse_binary, refuse_text
 from jm_cirq.inputs.xyz import Geometry, looks_like_xyz, parse_xyz
 
 Found = Hamiltonian | Integrals | PauliSum | Geometry

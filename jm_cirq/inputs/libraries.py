@@ -6,8 +6,8 @@ from typing import Any
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.fermions.conversions import from_fermion_terms, from_openfermion
+from jm_cirq.fermions.doci import from_pairs, is_paired
 from jm_cirq.fermions.hamiltonian import Hamiltonian
-from jm_cirq.fermions.pairs import from_pairs, is_paired
 from jm_cirq.inputs.paulis.labels import RIGHT, from_labels
 from jm_cirq.inputs.paulis.sums import PauliSum
 from jm_cirq.inputs.pyscf_objects import SAME_ENERGY, determinant_energy

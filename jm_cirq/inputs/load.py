@@ -13,10 +13,10 @@ from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note, issue_warnings
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.active import active_space
+from jm_cirq.fermions.doci import is_paired
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.integrals import UNRESTRICTED, Integrals
-from jm_cirq.fermions.pairs import is_paired
 from jm_cirq.fermions.sectors import conserves
 from jm_cirq.inputs.builtin import MOLECULES, hubbard, molecule_path
 from jm_cirq.inputs.chemistry import molecular_integrals

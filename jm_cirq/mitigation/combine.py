@@ -12,7 +12,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.estimator import Estimator, make_estimator
-from jm_cirq.estimation.partial import on_measured_settings
+from jm_cirq.estimation.pending_jobs import on_measured_settings
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation import automatic, purify, symmetry  # noqa: F401 (registers them)

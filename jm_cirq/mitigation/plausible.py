@@ -9,7 +9,7 @@ import scipy.special
 from jm_cirq.circuits.variant import STATE, VACUUM, Variant
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.batch import Batch
-from jm_cirq.estimation.partial import listed
+from jm_cirq.estimation.pending_jobs import listed
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import unpacked
 from jm_cirq.estimation.splitting import parts_of

@@ -13,7 +13,7 @@ from jm_cirq.estimation.metadata import REAL
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.splitting import parts_of
 from jm_cirq.fermions import monomials
-from jm_cirq.fermions.physical import TOLERANCE, Conditions
+from jm_cirq.fermions.representability import TOLERANCE, Conditions
 from jm_cirq.fermions.wick import covariance_of, density_of
 from jm_cirq.mitigation.readings import Outcome, spread
 from jm_cirq.mitigation.symmetry_checks import Group, group_labels, groups_of

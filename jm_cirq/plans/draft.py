@@ -11,7 +11,6 @@ from jm_cirq.common.errors import InputError, require_positive
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.faults import expected_errors
 from jm_cirq.devices.native import NativeCircuit
-from jm_cirq.estimation.point import Point
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.planning import Planning
@@ -76,7 +75,7 @@ class Draft:
             if circuit is not None
         }
         record = subjects[0].record
-        if points := tuple(Point.of(s.record, s.params) for s in subjects if s.params is not None):
+        if points := tuple(s.record.as_point(s.params) for s in subjects if s.params is not None):
             record = dataclasses.replace(record, points=points, notes=())
         shares = joined_weights([shot_fractions(planning) for planning in plannings])
         workload = Workload(record, dataclasses.replace(compiler, preparations=gates), shares)

@@ -22,7 +22,6 @@ from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.device import Device
 from jm_cirq.devices.native import NO_GATES
 from jm_cirq.estimation.record import Record
-from jm_cirq.estimation.storage import fields_from, to_data
 from jm_cirq.plans.cost import Cost
 from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.running import Run
@@ -174,7 +173,7 @@ class Plan(Noted):
         """Writes the plan atomically. It replaces no record, whose shots may be dear."""
         if archive_kind(path) == "record":
             raise InputError(f"{path} holds a record: save the plan to another file")
-        save_archive(path, "plan", FORMAT_VERSION, to_data(self.record()))
+        save_archive(path, "plan", FORMAT_VERSION, self.record().to_data())
 
     @classmethod
     def load(cls, path: PathLike) -> "Plan":
@@ -184,7 +183,7 @@ class Plan(Noted):
             return cls.within(Record.load(path), path)
 
         def build(data: dict[str, Any]) -> "Plan":
-            return cls.within(Record(*fields_from(data | {"version": 3})), path)
+            return cls.within(Record.from_data(data | {"version": 3}), path)
 
         return load_archive(path, "plan", FORMAT_VERSION, build)
 

@@ -11,7 +11,7 @@ from jm_cirq.common.files import PathLike, archive_kind
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.metadata import Origin
-from jm_cirq.estimation.partial import listed
+from jm_cirq.estimation.pending_jobs import listed
 from jm_cirq.estimation.record import Record
 
 # Rewriting the record may take up this share of the run's time.

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
-from jm_cirq.estimation.estimate import Estimate
-from jm_cirq.estimation.estimates import Estimates, Sweep
+from jm_cirq.estimation.estimate import Estimate, Estimates
+from jm_cirq.estimation.sweep import Sweep
 from jm_cirq.plots.files import Picture, literal, save_figure
 
 Curves = Mapping[str, Sequence[tuple[float, Estimate]]]

@@ -11,7 +11,7 @@ from jm_cirq.common.display import html_table
 from jm_cirq.common.files import write_text
 from jm_cirq.common.tables import csv_text
 from jm_cirq.common.version import versions
-from jm_cirq.estimation.partial import listed
+from jm_cirq.estimation.pending_jobs import listed
 from jm_cirq.plots.files import save_figure
 from jm_cirq.plots.studies import rmse_figure, strength_figure
 from jm_cirq.studies.spec import Study

@@ -12,7 +12,7 @@ from jm_cirq.common.limits import counted
 from jm_cirq.common.notes import WARNING, Note, issue_warnings, notes_json
 from jm_cirq.common.version import VERSION
 from jm_cirq.common.work import progress
-from jm_cirq.estimation.partial import listed
+from jm_cirq.estimation.pending_jobs import listed
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.fermions.ground import spin_adapted
 from jm_cirq.mitigation.postselect import KEPT_NOTE

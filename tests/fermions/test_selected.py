@@ -3,7 +3,7 @@ import plain
 import pytest
 from cases import three_orbitals
 
-from jm_cirq.fermions.selected import singles_and_doubles
+from jm_cirq.fermions.selected_ci import singles_and_doubles
 
 
 def test_singles_and_doubles_are_the_lowest_mixture_of_their_determinants():

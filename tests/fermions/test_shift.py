@@ -4,7 +4,7 @@ import pytest
 
 import jm_cirq as jm
 from jm_cirq.fermions.sectors import Sector
-from jm_cirq.fermions.shift import shifted_within_sector
+from jm_cirq.fermions.symmetry_shift import shifted_within_sector
 
 
 def test_the_shifted_hamiltonian_is_smaller_and_equal_within_its_sector():

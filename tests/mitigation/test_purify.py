@@ -5,7 +5,7 @@ import pytest
 from cases import kinds, small_experiment
 
 import jm_cirq as jm
-from jm_cirq.fermions.physical import Conditions
+from jm_cirq.fermions.representability import Conditions
 
 NOISY = {"noise": "depolarize2=0.005,readout=0.01", "noisy_preparation": True}
 

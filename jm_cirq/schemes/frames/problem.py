@@ -10,7 +10,7 @@ from jm_cirq.fermions.determinants import tied_determinants
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.orbitals import in_orbitals
 from jm_cirq.fermions.sectors import conserves
-from jm_cirq.fermions.selected import Determinants, singles_and_doubles
+from jm_cirq.fermions.selected_ci import Determinants, singles_and_doubles
 from jm_cirq.fermions.states import GaussianState, VectorState
 from jm_cirq.fermions.wick import density_of
 from jm_cirq.schemes.frames.space import FrameSpace

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from jm_cirq.common.work import spans
-from jm_cirq.fermions.selected import Determinants, as_words, images
+from jm_cirq.fermions.selected_ci import Determinants, as_words, images
 from jm_cirq.schemes.frames.space import FrameSpace
 
 # Up to this many slots a form is held as a dense matrix.

@@ -6,7 +6,7 @@ import scipy.linalg
 import jm_cirq as jm
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.orbitals import in_orbitals, state_in_orbitals
-from jm_cirq.fermions.selected import Determinants
+from jm_cirq.fermions.selected_ci import Determinants
 from jm_cirq.fermions.states import VectorState
 from jm_cirq.schemes.frames import spreads
 from jm_cirq.schemes.frames.space import FrameSpace
