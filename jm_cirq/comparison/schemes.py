@@ -133,7 +133,7 @@ def _errors(
         options = RunOptions(trial.shots)
         draft = drafted([option.setup], mitigation, seed)
         if trial.seconds is None:
-            plan = first_plan(draft, options, None)
+            plan = first_plan(draft, options)
         elif sizing := (sizer := Sizer(draft, Rates())).for_seconds(trial.seconds):
             plan = sizer.plan(sizing)
         else:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from jm_cirq.analysis.analyze import require_groups
 from jm_cirq.backends.backend import Backend, SamplerLike
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import (
@@ -23,7 +22,7 @@ from jm_cirq.estimation.estimator import ESTIMATORS
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.sweep import Sweep
 from jm_cirq.experiment.resolution import Resolution
-from jm_cirq.experiment.runs import Points, estimated, planned, rehearsed, started
+from jm_cirq.experiment.runs import estimated, planned, rehearsed, started
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY, Hamiltonian
 from jm_cirq.fermions.symmetry_shift import shifted_within_sector
@@ -41,9 +40,8 @@ from jm_cirq.inputs.params import parse_params
 from jm_cirq.inputs.pyscf_objects import OTHER_STATE
 from jm_cirq.mitigation.combine import AUTO, Mitigation, MitigationLike
 from jm_cirq.plans.masks import resolve_seed
-from jm_cirq.plans.options import DEFAULT_SHOTS, RunOptions
+from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Plan, require_exportable
-from jm_cirq.plans.planner import PILOT_SHOTS, require_room
 from jm_cirq.preparations.choice import (
     ParamsLike,
     QubitOrderLike,
@@ -59,7 +57,7 @@ from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.selection.options import SchemeOptions
 from jm_cirq.selection.references import ReferenceLike
 from jm_cirq.setups.resources import Resources, count_resources
-from jm_cirq.setups.setup import Setup, require_encoding_fits
+from jm_cirq.setups.setup import require_encoding_fits
 from jm_cirq.simulation.noise_options import NOISELESS, NoiseLike, NoiseOptions
 from jm_cirq.simulation.simulator import Simulator
 from jm_cirq.simulation.variance import Variance, predict_variance
@@ -72,6 +70,7 @@ if TYPE_CHECKING:
     from jm_cirq.comparison.schemes import Comparison
 
 Result = TypeVar("Result", bound=Noted)
+ANY_PROCESSOR = Backend()
 
 
 class Experiment:
@@ -83,8 +82,8 @@ class Experiment:
             `cirq.Circuit`; a vector in Cirq's order or a density matrix; a `GaussianState`; an
             `openfermion.QuadraticHamiltonian`; or a `.npy`, Cirq JSON or OpenQASM file.
         scheme: "tailored", "basis-rotation", "fluid", "hybrid", "best", "four-round", "pairs",
-            "quadruples", "shadows", a `Scheme` or its file. By default tailored, or shadows for
-            terms of more than four Majoranas.
+            "quadruples", "shadows", the name of a `SchemeMaker`, a `Scheme` or its file. By default
+            tailored, or shadows for terms of more than four Majoranas.
         estimator: "pooled", "paper" or "paper-optimized". The last uses the true state.
         layout: "grid", "line" or "RxC".
         gamma: "ladder" or "ancilla".
@@ -117,6 +116,12 @@ class Experiment:
             operators, kinds such as "densities", or a list of both. See `usual_observables`.
         source: The other options of `load_hamiltonian`, such as `basis` and `active`. The
             observables are read with them too.
+
+    Example:
+        >>> import jm_cirq
+        >>> result = jm_cirq.Experiment("hubbard:1x2").estimate(10_000, seed=1)
+        >>> round(result.exact_energy, 4), abs(result.energy - result.exact_energy) < 0.2
+        (-0.8284, True)
     """
 
     def __init__(
@@ -206,6 +211,7 @@ class Experiment:
 
     @property
     def hamiltonian(self) -> Hamiltonian:
+        """The operator as it was read, on interleaved spin orbitals."""
         return self._options.hamiltonian
 
     @property
@@ -215,6 +221,7 @@ class Experiment:
 
     @property
     def scheme(self) -> Scheme:
+        """The measurement settings. A tailored scheme is searched for at the first use."""
         return self._resolved.setup.scheme
 
     @property
@@ -225,7 +232,11 @@ class Experiment:
     def circuits(self, *, native: bool | None = None) -> list["cirq.Circuit"]:
         """For each setting: any frame, the mask (symbols x0, z0, …), gates and measurement "m".
 
-        They are in native gates if asked, and by default if there is a device, a gate or noise.
+        Args:
+            native: Whether in native gates. By default yes, if there is a device, a gate or noise.
+
+        Returns:
+            The circuits that follow the preparation, on `qubits`.
         """
         setup = self._resolved.setup
         if setup.scheme.draws_circuits:
@@ -264,7 +275,7 @@ class Experiment:
             seed: Fixes the masks, and the outcomes of the named samplers.
             mitigation: "auto", or a list of techniques. Their circuits are run too.
             sampler: "fast" (Pauli-twirled under noise), "density" (exact under any noise, up to 12
-                qubits), "cirq", "qsim", or any `cirq.Sampler`.
+                qubits), "cirq", "qsim", any `cirq.Sampler`, or a `Backend` or its name.
             save: A file for the record. It is saved as the run goes, and calling again with the
                 same arguments resumes it.
             shot_rate: A processor's shots a second, in place of Google's model.
@@ -275,9 +286,10 @@ class Experiment:
         Returns:
             The masks and bits, for `analyze`.
         """
-        options = RunOptions(shots, repetitions, seed, sampler, save, shot_rate, point_rate)
+        how = (shots, repetitions, seed, sampler, save, shot_rate, point_rate)
+        options = RunOptions(*how, None, Mitigation.parse(mitigation))
         if plan is None:
-            run = started(self._single, options, Mitigation.parse(mitigation), None, None)
+            run = started(self._single, options)
         elif not isinstance(plan, Plan) or (shots, repetitions, mitigation) != (None,) * 3:
             raise InputError(
                 "plan must be a Plan, which fixes the shots, repetitions and mitigation"
@@ -302,12 +314,19 @@ class Experiment:
         point_rate: float | None = None,
         median_of_means: int | None = None,
     ) -> Estimate:
-        """`collect`, then `analyze`. With `precision` it goes on until the error is that small."""
-        stages = Mitigation.parse(mitigation)
-        require_groups(median_of_means, stages)
-        options = RunOptions(shots, repetitions, seed, sampler, save, shot_rate, point_rate)
-        run = started(self._single, options, stages, None, precision)
-        return _warned(estimated(run, stages, precision, median_of_means))
+        """`collect`, then `analyze`. The other options are those of `collect`.
+
+        Args:
+            shots: All shots, 100,000 by default. With `precision`, the most to take.
+            precision: Goes on in rounds until the standard error is this small, or warns.
+            median_of_means: Takes the median over this many groups of masks.
+
+        Returns:
+            The energy with its error bar, and any observables that the experiment names.
+        """
+        how = (shots, repetitions, seed, sampler, save, shot_rate, point_rate)
+        options = RunOptions(*how, precision, Mitigation.parse(mitigation))
+        return _warned(estimated(self._single, options, median_of_means))
 
     def sweep(
         self,
@@ -331,18 +350,14 @@ class Experiment:
                 the experiment's own.
             shots: For each point, with the calibration that it shares with the others.
             precision: For each point's energy. The other options are those of `estimate`.
+
+        Returns:
+            The estimates in the order of the points, with their one record.
         """
-        stages = Mitigation.parse(mitigation)
-        require_groups(median_of_means, stages)
-        options = RunOptions(shots, repetitions, seed, sampler, save, shot_rate, point_rate)
+        how = (shots, repetitions, seed, sampler, save, shot_rate, point_rate)
         points = self._points(params, required=True)
-        each = options.shots or DEFAULT_SHOTS
-        each = each if precision is None else min(each, PILOT_SHOTS)
-        require_room(
-            len(points or ()), each / 2 if stages else each, self.hamiltonian.modes, options
-        )
-        run = started(self._options, options, stages, points, precision)
-        return _warned(estimated(run, stages, precision, median_of_means))
+        options = RunOptions(*how, precision, Mitigation.parse(mitigation), points)
+        return _warned(estimated(self._options, options, median_of_means))
 
     def plan(
         self,
@@ -367,23 +382,15 @@ class Experiment:
         Returns:
             A `Plan` to print, save, run, export, or rehearse with `collect(plan=…)`.
         """
-        options = RunOptions(shots, repetitions, seed, Backend(), None, shot_rate, point_rate)
-        return self._planned(options, mitigation, params, precision)[0]
+        precision = CHEMICAL_ACCURACY if precision is None and shots is None else precision
+        how = (shots, repetitions, seed, ANY_PROCESSOR, None, shot_rate, point_rate)
+        points = self._points(params, required=False)
+        options = RunOptions(*how, precision, Mitigation.parse(mitigation), points)
+        return planned(self._options, options)[0]
 
-    def _planned(
-        self,
-        options: RunOptions,
-        mitigation: MitigationLike,
-        params: "ParamsLike | None",
-        precision: float | None,
-    ) -> tuple[Plan, list[Setup]]:
-        precision = CHEMICAL_ACCURACY if precision is None and not options.shots else precision
-        require_positive("the precision", 1 if precision is None else precision)
-        stages, points = Mitigation.parse(mitigation), self._points(params, required=False)
-        require_room(len(points or ()), options.shots or 0, self.hamiltonian.modes, options)
-        return planned(self._options, options, stages, points, precision)
-
-    def _points(self, params: "ParamsLike | None", *, required: bool) -> Points:
+    def _points(
+        self, params: "ParamsLike | None", *, required: bool
+    ) -> list[dict[str, float]] | None:
         """Those of a sweep, or None for a single state."""
         params = self._params if params is None else params
         if self._options.family is None:
@@ -404,11 +411,20 @@ class Experiment:
         return self._options
 
     def variance(self, *, precision: float = CHEMICAL_ACCURACY, seed: int = 0) -> Variance:
-        """The noiseless variance per shot, and the shots that `precision` needs."""
+        """The noiseless variance per shot: shots × (standard error)², at one shot a mask.
+
+        By definition it reads the true state, which no plan does.
+
+        Args:
+            precision: The standard error to count the shots for.
+            seed: Of the sample that stands in where the exact formula is out of reach.
+
+        Returns:
+            The variance, and the shots that `precision` needs.
+        """
         require_count("the seed", seed, 0)
-        return _warned(
-            predict_variance(self._single.settled.simulation.within_reach, precision, seed)
-        )
+        setup = self._single.settled.simulation.within_reach
+        return _warned(predict_variance(setup, precision, seed))
 
     def compare(
         self,
@@ -429,7 +445,11 @@ class Experiment:
             mitigation: By default "auto" with a device or noise, and otherwise none.
             shots: For each simulated run (100,000).
             seconds: In place of those: the hardware time of each simulated run.
-            runs: With the seeds from `seed` on.
+            runs: How many simulated runs each scheme gets.
+            seed: That of the first run.
+
+        Returns:
+            A row for each scheme, and the one that `best` would take.
         """
         from jm_cirq.comparison.schemes import Trial, compare
 
@@ -446,7 +466,7 @@ class Experiment:
         return _warned(compare(simulations, choices, precision, stages, trial))
 
     def resources(self) -> Resources:
-        """The native gates of the preparation and of each setting."""
+        """Counts the native gates of the preparation and of each setting, and the errors a shot."""
         setup = self._resolved.setup
         gates = setup.native_preparation.circuit if setup.preparation.has_gates else None
         notes = setup.all_notes(compiled=True) if gates else setup.notes
@@ -456,8 +476,13 @@ class Experiment:
     def errors(self, *, engine: str = "auto", breakdown: bool = True) -> "ErrorReport":
         """The exact effect of the noise on each estimate.
 
-        `engine` is "density" (any channel, up to 12 qubits), "propagation" (Pauli noise, any size)
-        or "auto", which takes the density matrix where it is both needed and quick.
+        Args:
+            engine: "density" (any channel, up to 12 qubits), "propagation" (Pauli noise, any size)
+                or "auto", which takes the density matrix where it is both needed and quick.
+            breakdown: Whether to split the energy's bias by source, coupler and qubit.
+
+        Returns:
+            Each term's damping and bias, without any mitigation.
         """
         from jm_cirq.bias.breakdown import error_report, require_engine
 
@@ -474,8 +499,14 @@ class Experiment:
     ) -> list[dict[str, Any]]:
         """The estimates that an error on one or two qubits reaches, just after a native moment.
 
-        Moment 0 is the mask, and −1 the measurement. A term's "exposure" is the part of its
-        estimate from a setting that is lost if the qubits are fully depolarised there.
+        Args:
+            qubits: One or two of `Experiment.qubits`, or their names, as in "3_4-3_5".
+            moment: 0 is the mask, and −1 the measurement.
+            setting: That one alone. By default all that have the moment.
+
+        Returns:
+            A row for each term and setting. Its "exposure" is the part of the estimate that is
+            lost if the qubits are fully depolarised there.
         """
         from jm_cirq.bias.reach import reach
 
@@ -484,7 +515,15 @@ class Experiment:
     def draw(
         self, path: PathLike | None = None, *, errors: "ErrorReport | None" = None
     ) -> "Figure":
-        """The placement on the device, or a report's heat map. `path` saves a PNG, SVG or PDF."""
+        """Draws the placement on the device.
+
+        Args:
+            path: A PNG, SVG or PDF file to save it to.
+            errors: A report of `errors`, to draw the bias from each qubit and coupler instead.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jm_cirq.plots.files import save_figure
         from jm_cirq.plots.hardware import heat_map_figure, placement_figure
 
@@ -513,21 +552,30 @@ class Experiment:
         point_rate: float | None = None,
         params: "ParamsLike | None" = None,
     ) -> dict[str, Any]:
-        """Writes Engine jobs and returns their manifest. The state defaults to Hartree-Fock.
+        """Writes the jobs of `plan` for Quantum Engine. The other options are those of `plan`.
 
-        Without `shots` it plans for `precision`, and without `repetitions` for the least run time.
-        With the `params` of a sweep, those are for each point.
+        Args:
+            directory: Where the jobs go. `analyze(directory, results=…)` reads their results.
+            precision: The standard error to plan for, unless `shots` are given.
+            overwrite: Whether an earlier export there may be replaced.
+
+        Returns:
+            The manifest. Unlike `Plan.export`, the export keeps the state's exact values.
         """
         require_exportable(self._options.device, None, directory, overwrite)
         require_positive("the precision", precision)
-        options = RunOptions(shots, repetitions, seed, Backend(), None, shot_rate, point_rate)
-        resolved = self._resolved
+        how = (shots, repetitions, seed, ANY_PROCESSOR, None, shot_rate, point_rate)
+        points, resolved = self._points(params, required=False), self._resolved
+        options = RunOptions(
+            *how, None if shots else precision, Mitigation.parse(mitigation), points
+        )
         if resolved.state_was_chosen:
             resolved.preparation.require_gates()
         require_exportable(resolved.device, resolved.sketch.scheme, directory, overwrite)
-        plan, setups = self._planned(options, mitigation, params, None if shots else precision)
-        truth = Simulator([each.preparation for each in setups], plan.workload.compiler, NOISELESS)
-        return plan.export_as(truth.annotated(plan.record(), insist=False), directory, overwrite)
+        plan, states = planned(self._options, options)
+        truth = Simulator(states, plan.workload.compiler, NOISELESS)
+        record = truth.annotated(plan.blank_record(), insist=False)
+        return plan.export_as(record, directory, overwrite)
 
     def _for_pairs(self) -> "Experiment":
         other = copy.copy(self)

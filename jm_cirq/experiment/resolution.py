@@ -1,7 +1,6 @@
 """An experiment's checked options, and the setup that they resolve to when it is first needed."""
 
 import dataclasses
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,6 @@ import numpy as np
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note
-from jm_cirq.common.rows import projections
 from jm_cirq.common.work import progress
 from jm_cirq.comparison.best import cheapest
 from jm_cirq.devices.device import native_gate
@@ -20,9 +18,6 @@ from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.states import VectorState, require_vector_memory
-from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.plans.options import RunOptions
-from jm_cirq.plans.plan import Request
 from jm_cirq.preparations.family import Family
 from jm_cirq.preparations.named import reordered
 from jm_cirq.preparations.preparation import Preparation
@@ -89,9 +84,7 @@ class Resolution:
     def require_simulable(self) -> None:
         """Padding doubles a state vector for each qubit."""
         grid = self.schemes.grid
-        if grid and self.preparation.is_solved_later:
-            require_vector_memory(grid.modes)
-        if self.has_vector and grid:
+        if grid and (self.preparation.is_solved_later or self.has_vector):
             require_vector_memory(grid.modes)
 
     @property
@@ -105,10 +98,9 @@ class Resolution:
 
     @property
     def problem(self) -> Problem:
-        assert self.request.hamiltonian is not None
-        return Problem(
-            self.request.hamiltonian, self.preparation.encoding.positions, self.request.guess
-        )
+        request = self.request
+        assert request.hamiltonian is not None
+        return Problem(request.hamiltonian, self.preparation.encoding.positions, request.guess)
 
     @cached_property
     def preparation(self) -> Preparation:
@@ -152,48 +144,6 @@ class Resolution:
                 bar.update()
         return setups
 
-    def described(
-        self,
-        run: RunOptions,
-        mitigation: Mitigation,
-        points: list[dict[str, float]] | None,
-        precision: float | None,
-    ) -> Request:
-        """What the user asked for, without anything that a calibration or a library decides."""
-        schemes, device = self.schemes, self.device
-        operators = (self.hamiltonian, *self.observables.values())
-        numbers = np.concatenate(
-            [np.r_[o.constant, o.terms.ravel(), o.coefficients] for o in operators]
-        )
-        matrices = schemes.given and projections(
-            np.array([s.matrix for s in schemes.given.settings])
-        )
-        search = (
-            schemes.layout,
-            schemes.gamma,
-            schemes.settings,
-            schemes.seed,
-            float(schemes.effort),
-        )
-        reading = (
-            self.encoding.name,
-            self.encoding.spin_order,
-            self.estimator,
-            list(self.observables),
-        )
-        chip = device and (device.name, sorted(device.excluded), device.chosen)
-        return {
-            "Hamiltonian": projections(numbers),
-            "state": self.state_name or self.find_preparation().signature(),
-            "scheme": matrices or str(schemes.scheme or TAILORED),
-            "options": json.dumps(
-                [search, schemes.randomized, reading, self.gate, chip], default=int
-            ),
-            "run": json.dumps(
-                [run.shots, run.repetitions, precision, str(mitigation), points], default=float
-            ),
-        }
-
     @cached_property
     def request(self) -> SchemeRequest:
         """What a scheme may know."""
@@ -210,24 +160,17 @@ class Resolution:
             preparation.couplings() if device else (),
         )
         if device is not None and self.schemes.maker().weighs_noise:
-            own = (
-                preparation.compiled(gate, None).circuit.two_qubit_gates
-                if preparation.has_gates
-                else 0
-            )
+            own = preparation.has_gates and preparation.compiled(gate, None).circuit.two_qubit_gates
             request = dataclasses.replace(request, hardware=expected_hardware(device, own))
         return self.schemes.applied_to(request)
 
     def rivals(self) -> dict[str, "Resolution"]:
         """The same with each scheme that suits the operator, the default first."""
-        options = {
-            n: self.with_scheme(n) for n, kind in SchemeMaker.registered.items() if kind.is_fitted
-        }
         if self.estimator != "pooled" or self.schemes.randomized:
-            return {TAILORED: options[TAILORED]}
-        return {
-            n: each for n, each in options.items() if each.schemes.maker().competes(each.request)
-        }
+            return {TAILORED: self.with_scheme(TAILORED)}
+        names = (name for name, kind in SchemeMaker.registered.items() if kind.is_fitted)
+        options = {name: self.with_scheme(name) for name in names}
+        return {name: o for name, o in options.items() if o.schemes.maker().competes(o.request)}
 
     def _setup(self, sketch: bool) -> Setup:
         request, notes = self.request, self.hamiltonian.notes + self.notes
@@ -238,10 +181,7 @@ class Resolution:
                 f"tailoring does not cover the term on Majoranas {monomials.as_tuple(outside[0])}, "
                 "so a general scheme was used",
             )
-        gate, scheme = (
-            native_gate(self.device, self.gate),
-            self.schemes.build(request, sketch=sketch),
-        )
+        scheme = self.schemes.build(request, sketch=sketch)
         for name, observable in zip(self.observables, others):
             if not scheme_visibilities(scheme, observable.terms).any(axis=0).all() and not sketch:
                 raise InputError(
@@ -259,7 +199,7 @@ class Resolution:
             self.estimator,
             self.schemes.gamma,
             self.device,
-            gate,
+            native_gate(self.device, self.gate),
             bool(self.device or self.gate or self.noise_options.model),
             notes + (self.device.notes if self.device else ()),
             self.observables,

@@ -1,63 +1,54 @@
 """From an experiment's options to a plan or a run, and from the run to its result."""
 
 import dataclasses
+import json
 from typing import Any
 
-from jm_cirq.analysis.analyze import result_from
+import numpy as np
+
+from jm_cirq.analysis.analyze import require_groups, result_from
 from jm_cirq.circuits.variant import STATE
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.rows import projections
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.record import Record
 from jm_cirq.experiment.resolution import Resolution
-from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.masks import resolve_seed
 from jm_cirq.plans.options import RunOptions
-from jm_cirq.plans.plan import Plan
-from jm_cirq.plans.planner import first_plan, first_shots, timed_plan
+from jm_cirq.plans.plan import Plan, Request
+from jm_cirq.plans.planner import first_plan, timed_plan
 from jm_cirq.plans.resuming import differences, recalibration_note, saved_plan
 from jm_cirq.plans.running import Run
 from jm_cirq.preparations.preparation import NativeGates, Preparation
 from jm_cirq.sampling.ahead import compiled_meanwhile
+from jm_cirq.schemes.tailoring.tailor import TAILORED
 from jm_cirq.setups.drafting import drafted
-from jm_cirq.setups.setup import Setup
 from jm_cirq.simulation.backends import FastBackend, require_able
 from jm_cirq.simulation.simulation import simulated_run
 from jm_cirq.simulation.simulator import Simulator
 
-Points = list[dict[str, float]] | None
+
+def planned(resolved: Resolution, options: RunOptions) -> tuple[Plan, list[Preparation]]:
+    """For a processor, with the state at each point. The noise plays no part."""
+    options.require_room(resolved.hamiltonian.modes)
+    setups = resolved.at_points(resolved.settled.simulation.with_gates, options.points)
+    draft = drafted(setups, options.mitigation, resolve_seed(options.seed), params=options.points)
+    plan = dataclasses.replace(timed_plan(draft, options), request=request_of(resolved, options))
+    return plan, [setup.preparation for setup in setups]
 
 
-def planned(
-    resolved: Resolution,
-    options: RunOptions,
-    mitigation: Mitigation,
-    points: Points,
-    precision: float | None,
-) -> tuple[Plan, list[Setup]]:
-    """For a processor, with the setup of each point. The noise plays no part."""
-    setups = resolved.at_points(resolved.settled.simulation.with_gates, points)
-    draft = drafted(setups, mitigation, resolve_seed(options.seed), params=points)
-    request = resolved.described(options, mitigation, points, precision)
-    return dataclasses.replace(timed_plan(draft, options, precision), request=request), setups
-
-
-def started(
-    resolved: Resolution,
-    options: RunOptions,
-    mitigation: Mitigation,
-    points: Points,
-    precision: float | None,
-) -> Run:
+def started(resolved: Resolution, options: RunOptions) -> Run:
     """A run that is saved with its plan goes on from there, and is never planned again."""
-    backend, request = options.backend, None
-    if backend.is_measured and options.save is not None and resolved.noise_options.model is None:
-        request = resolved.described(options, mitigation, points, precision)
-        if saved := saved_plan(options.save, request):
-            run = Run(saved.workload, options, saved.record())
+    backend, is_noisy, request = options.backend, resolved.noise_options.model is not None, None
+    options.require_room(resolved.hamiltonian.modes)
+    if backend.is_measured and not is_noisy:
+        request = request_of(resolved, options)
+        if options.save is not None and (saved := saved_plan(options.save, request)):
+            run = Run(saved.workload, options, saved.blank_record())
             run.warn(recalibration_note(saved, resolved.device))
             return run
     resolved = resolved.settled
-    require_able(backend, lambda: resolved.sketch, resolved.noise_options.model is not None)
+    require_able(backend, lambda: resolved.sketch, is_noisy)
     on_processor = resolved.device is not None and backend.processor is not None
     if on_processor and resolved.state_was_chosen:
         resolved.preparation.require_gates()
@@ -66,41 +57,54 @@ def started(
         resolved.require_simulable()
     with compiled_meanwhile(isinstance(backend, FastBackend) and resolved.has_vector):
         simulation = resolved.simulation
-        setups = resolved.at_points(
-            simulation.with_gates if on_processor else simulation.setup, points
-        )
-        draft = simulation.draft(setups, mitigation, resolve_seed(options.seed), backend, points)
-    plan = dataclasses.replace(first_plan(draft, options, precision), request=request)
-    asked = (first_shots(draft.workload, options, precision), precision)
-    return simulation.run(plan, [setup.preparation for setup in setups], options, asked)
+        setup = simulation.with_gates if on_processor else simulation.setup
+        setups = resolved.at_points(setup, options.points)
+        draft = simulation.draft(setups, options)
+    plan = dataclasses.replace(first_plan(draft, options), request=request)
+    return simulation.run(plan, [setup.preparation for setup in setups], options)
 
 
 def rehearsed(resolved: Resolution, plan: Plan, options: RunOptions) -> Run:
     """A plan from anywhere, on the state that its own gates make, under this experiment's noise."""
     record, compiler = plan.workload.record, plan.workload.compiler
-    own = resolved.described(options, Mitigation(), None, None)
-    compared = ("Hamiltonian", "state")[
-        : 1 + (resolved.state_was_chosen or not compiler.preparations)
-    ]
+    gates = [circuit for (_, name), circuit in compiler.preparations.items() if name == STATE]
+    own = request_of(resolved, options)
     for name in differences(plan.request or own, own):
-        if name in compared:
+        if name == "Hamiltonian" or (name == "state" and (resolved.state_was_chosen or not gates)):
             raise InputError(f"the plan was made for another {name} than this experiment has")
-    preparations: list[Preparation] = [
-        NativeGates(encoding=record.encoding, circuit=circuit)
-        for (_, name), circuit in compiler.preparations.items()
-        if name == STATE
-    ] or [resolved.settled.preparation]
+    states: list[Preparation] = [NativeGates(encoding=record.encoding, circuit=g) for g in gates]
+    states = states or [resolved.settled.preparation]
     if options.seed is not None:
         workload = dataclasses.replace(plan.workload, record=record.with_origin(seed=options.seed))
         plan = dataclasses.replace(plan, workload=workload)
-    simulator = Simulator.of(preparations, compiler, resolved.noise_options, plan.device)
+    simulator = Simulator.of(states, compiler, resolved.noise_options, plan.device)
     return simulated_run(plan, simulator, options, plan.identity)
 
 
-def estimated(
-    run: Run, mitigation: Mitigation, precision: float | None, median_of_means: int | None
-) -> Any:
+def request_of(resolved: Resolution, run: RunOptions) -> Request:
+    """What the user asked for, without anything that a calibration or a library decides."""
+    schemes, device, encoding = resolved.schemes, resolved.device, resolved.encoding
+    operators = (resolved.hamiltonian, *resolved.observables.values())
+    numbers = [np.r_[each.constant, each.terms.ravel(), each.coefficients] for each in operators]
+    matrices = np.array([each.matrix for each in schemes.given.settings] if schemes.given else [])
+    search = (schemes.layout, schemes.gamma, schemes.settings, schemes.seed, float(schemes.effort))
+    reading = (encoding.name, encoding.spin_order, resolved.estimator, list(resolved.observables))
+    chip = device and (device.name, sorted(device.excluded), device.chosen)
+    sizes = [run.shots, run.repetitions, run.precision, str(run.mitigation), run.points]
+    options = [search, schemes.randomized, reading, resolved.gate, chip]
+    return {
+        "Hamiltonian": projections(np.concatenate(numbers)),
+        "state": resolved.state_name or resolved.find_preparation().signature(),
+        "scheme": projections(matrices) if schemes.given else str(schemes.scheme or TAILORED),
+        "options": json.dumps(options, default=int),
+        "run": json.dumps(sizes, default=float),
+    }
+
+
+def estimated(resolved: Resolution, options: RunOptions, median_of_means: int | None) -> Any:
     """The run's `Estimate` or `Sweep`."""
+    mitigation = options.mitigation
+    require_groups(median_of_means, mitigation)
     # Under `auto` each point of a sweep has its own techniques, which its record names.
     stages = None if mitigation.automatic else mitigation
     results: list[Any] = []
@@ -112,5 +116,5 @@ def estimated(
         worst = max(results[0], key=lambda point: point.standard_error)
         return dataclasses.replace(worst, shots=record.shots)
 
-    run.estimate(precision, least_precise)
+    started(resolved, options).estimate(least_precise)
     return results[0]

@@ -33,7 +33,21 @@ RUN_OPTIONS = tuple(inspect.signature(Experiment.estimate).parameters)[1:]
 def estimate(
     hamiltonian: HamiltonianLike, state: "StateLike | None" = None, **options: Any
 ) -> Estimate:
-    """An energy in one call. It takes the options of `Experiment` and its `estimate`."""
+    """An energy in one call.
+
+    Args:
+        hamiltonian: Anything that `load_hamiltonian` takes.
+        state: As for `Experiment`. By default the exact ground state.
+        options: Those of `Experiment` and of `Experiment.estimate`.
+
+    Returns:
+        The energy with its error bar.
+
+    Example:
+        >>> import jm_cirq
+        >>> jm_cirq.estimate("hubbard:1x2", "hartree-fock", shots=1000, seed=1).exact_energy
+        0.0
+    """
     run = {name: options.pop(name) for name in RUN_OPTIONS if name in options}
     return Experiment(hamiltonian, state, **options).estimate(**run)
 
@@ -53,13 +67,18 @@ def resources(
     calibration: "CalibrationLike | None" = None,
     qubits: ElementsLike = (),
 ) -> Resources:
-    """Gate counts for a number of modes. A tailored scheme is counted with every gate in use."""
+    """Gate counts without a Hamiltonian. The other options are those of `Experiment`.
+
+    Args:
+        modes: How many spin orbitals. A tailored scheme is counted with every gate in use.
+
+    Returns:
+        The native gates of each setting, and the placement.
+    """
     require_modes(modes)
     chip = chosen_device(device, gate, exclude, calibration, qubits)
-    built = SchemeOptions(scheme, layout, gamma, settings, scheme_seed).build(
-        SchemeRequest(modes, chip)
-    )
+    options = SchemeOptions(scheme, layout, gamma, settings, scheme_seed)
+    built = options.build(SchemeRequest(modes, chip))
     wiring = (Layout.of(built, gamma), Encoding(modes, encoding), chip, native_gate(chip, gate))
-    return count_resources(
-        placed_compiler(built, *wiring, []), chip, None, chip.notes if chip else ()
-    )
+    compiler = placed_compiler(built, *wiring, [])
+    return count_resources(compiler, chip, None, chip.notes if chip else ())

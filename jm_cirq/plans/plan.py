@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -107,7 +107,8 @@ class Plan(Noted):
         if not options.backend.takes_circuits:
             raise InputError(f"the {sampler} sampler needs a state: use Experiment.collect(plan=)")
         self.require_gates()
-        record = Run(self.workload, options, self.record().with_origin(run=self.identity)).collect()
+        blank = self.blank_record().with_origin(run=self.identity)
+        record = Run(self.workload, options, blank).collect()
         issue_warnings(record.notes)
         return record
 
@@ -121,10 +122,10 @@ class Plan(Noted):
         Returns:
             The manifest.
         """
-        return self.export_as(self.record(), directory, overwrite)
+        return self.export_as(self.blank_record(), directory, overwrite)
 
     def export_as(self, record: Record, directory: PathLike, overwrite: bool) -> dict[str, Any]:
-        """`export`, with a `record()` to which an experiment has added its exact values."""
+        """`export`, with a `blank_record()` to which an experiment has added its exact values."""
         from jm_cirq.backends.exporting import write_export
 
         require_exportable(self.device, record.scheme, directory, overwrite)
@@ -141,23 +142,13 @@ class Plan(Noted):
     @cached_property
     def identity(self) -> str:
         """By which a saved record is known to be a run of this plan."""
-        record, gates = self.workload.record, self.workload.compiler.to_data()
-        content = [
-            gates,
-            self.request,
-            record.wiring.qubits,
-            self.to_json()["jobs"],
-            [b.masks for b in record.batches],
-        ]
-        text = json.dumps(
-            content,
-            default=lambda value: (
-                hashlib.sha256(value.tobytes()).hexdigest() if value.ndim else value.item()
-            ),
-        )
+        record = self.workload.record
+        jobs = [(vars(batch.variant), batch.masks, batch.repetitions) for batch in record.batches]
+        content = [self.workload.compiler.to_data(), self.request, record.wiring.qubits, jobs]
+        text = json.dumps(content, default=lambda array: repr(array.tolist()))
         return record.origin.run or hashlib.sha256(text.encode()).hexdigest()
 
-    def record(self) -> Record:
+    def blank_record(self) -> Record:
         """A record without bits that carries this plan, so that a run can go on from its file."""
         shares = [[vars(variant), share] for variant, share in self.workload.shares.items()]
         stored = {
@@ -170,14 +161,21 @@ class Plan(Noted):
         return dataclasses.replace(self.workload.record, plan=stored)
 
     def save(self, path: PathLike) -> None:
-        """Writes the plan atomically. It replaces no record, whose shots may be dear."""
+        """Writes the plan to the file `path`, atomically. It replaces no record."""
         if archive_kind(path) == "record":
             raise InputError(f"{path} holds a record: save the plan to another file")
-        save_archive(path, "plan", FORMAT_VERSION, self.record().to_data())
+        save_archive(path, "plan", FORMAT_VERSION, self.blank_record().to_data())
 
     @classmethod
     def load(cls, path: PathLike) -> "Plan":
-        """Reads a saved plan, or the plan within an export's directory or a processor's record."""
+        """Reads a plan.
+
+        Args:
+            path: A saved plan, an export's directory, or the record of a run on a sampler.
+
+        Returns:
+            The plan, without any bits or exact values that the file holds.
+        """
         path = Path(path) / "plan.record" if os.path.isdir(path) else path
         if archive_kind(path) == "record":
             return cls.within(Record.load(path), path)
@@ -194,19 +192,13 @@ class Plan(Noted):
             raise InputError(
                 f"{path} holds no plan: it is a simulation's, or from an older release"
             )
-        blank = record.without_truth().with_origin(
-            run=record.origin.run, sampler=None, processor=None, export=None
+        source = {"run": record.origin.run, "sampler": None, "processor": None, "export": None}
+        blank = record.without_truth().with_origin(**source)
+        points = tuple(replace(p, notes=own.notes) for p, own in zip(blank.points, record.points))
+        blank = replace(
+            blank, points=points, notes=without_notes(record, *PASSING).notes, plan=None
         )
-        blank = dataclasses.replace(
-            blank,
-            batches=tuple(dataclasses.replace(b, bits=None, job=None) for b in record.batches),
-            points=tuple(
-                dataclasses.replace(p, notes=own.notes)
-                for p, own in zip(blank.points, record.points)
-            ),
-            notes=without_notes(record, *PASSING).notes,
-            plan=None,
-        )
+        blank = blank.with_batches(replace(b, bits=None, job=None) for b in record.batches)
         shares = {Variant(**variant): share for variant, share in stored["shares"]}
         workload = Workload(blank, Compiler.of_record(record).with_data(stored["gates"]), shares)
         device = stored["device"] and Device.from_data(stored["device"])
@@ -231,13 +223,13 @@ class Plan(Noted):
             "errors_per_shot": self.errors_per_shot,
             "jobs": [
                 vars(job.variant)
-                | {"masks": job.masks, "repetitions": job.repetitions, "seconds": own}
-                for job, own in zip(self.jobs, seconds)
+                | {"masks": job.masks, "repetitions": job.repetitions, "seconds": s}
+                for job, s in zip(self.jobs, seconds)
             ],
         }
-        return data | (
-            {"params": [point.params for point in record.points]} if record.points else {}
-        )
+        if record.points:
+            data["params"] = [point.params for point in record.points]
+        return data
 
     def __str__(self) -> str:
         data = self.to_json()

@@ -67,10 +67,11 @@ class Run:
             self._run()
         return self.record
 
-    def estimate(self, precision: float | None, read: Callable[[Record], Estimate]) -> Estimate:
+    def estimate(self, read: Callable[[Record], Estimate]) -> Estimate:
         """Collects the shots, or as many as the precision needs, and reads them."""
         with self._handing_over():
             self._run()
+            precision = self.options.precision
             return read(self.record) if precision is None else self._reach(precision, read)
 
     @contextmanager
@@ -129,23 +130,17 @@ class Run:
         blank = self.workload.record.with_origin(seed=self.record.origin.seed)
         so_far = dataclasses.replace(self.workload, record=blank).with_batches(self.record.batches)
         more = extended(so_far, shots, repetitions, self.options).record
-        notes = [note for note in more.notes if note.kind == JOBS_NOTE]
-        self.record = (
-            without_notes(self.record, JOBS_NOTE).with_batches(more.batches).noting(*notes)
-        )
+        record = without_notes(self.record, JOBS_NOTE).with_batches(more.batches)
+        self.record = record.noting(*(note for note in more.notes if note.kind == JOBS_NOTE))
 
     def _run(self, first: int = 0) -> None:
         """The jobs without results, from the place `first` on."""
-        backend, jobs = (
-            self.options.backend,
-            Jobs(self.record, self.workload.compiler, self.make_circuit),
-        )
+        backend, places = self.options.backend, [p for p in self.record.pending if p >= first]
+        jobs = Jobs(self.record, self.workload.compiler, self.make_circuit)
         journal = Journal(self.record, self.options.save, eager=backend.is_hardware)
         try:
             with journal:
-                notes = backend.run(
-                    jobs, [p for p in self.record.pending if p >= first], journal.add
-                )
+                notes = backend.run(jobs, places, journal.add)
                 journal.start = journal.start.noting(*notes)
         finally:
             self.record = journal.record
@@ -160,15 +155,9 @@ def extended(workload: Workload, shots: int, repetitions: int, options: RunOptio
     """With more jobs for the back end, and on hardware a note if each mask is a job."""
     backend, record = options.backend, workload.record
     if backend.is_hardware and record.scheme.draws_circuits:
-        from jm_cirq.devices.engine import Rates
-
-        circuit, masks = (
-            Jobs(record, workload.compiler).circuit(Variant()),
-            (record.shots + shots) // repetitions,
-        )
-        seconds = Rates(options.shot_rate, options.point_rate).seconds(
-            circuit, {1: masks}, repetitions
-        )
+        circuit = Jobs(record, workload.compiler).circuit(Variant())
+        masks = (record.shots + shots) // repetitions
+        seconds = options.rates.seconds(circuit, {1: masks}, repetitions)
         issue_warnings([note := jobs_note(masks, seconds, on_processor=bool(backend.processor))])
         record = without_notes(record, JOBS_NOTE).noting(*[note] * (note.level != WARNING))
     return dataclasses.replace(workload, record=record).extended(shots, repetitions, backend)

@@ -6,6 +6,8 @@ import os
 import tempfile
 import time
 
+import numpy as np
+
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike, archive_kind
 from jm_cirq.common.notes import Note
@@ -48,7 +50,9 @@ def resumed(path: PathLike | None, record: Record, seed_was_chosen: bool) -> Rec
     if path is None or not os.path.exists(path) or not os.path.getsize(path):
         return record
     saved = Record.origin_of(path)
-    same = saved.run == record.origin.run
+    same = saved.run == record.origin.run or (
+        saved.is_measured and _was_begun(Record.load(path), record)
+    )
     same &= not seed_was_chosen or saved.seed == record.origin.seed
     if not record.origin.is_measured:
         earlier = Record.load(path) if same else record
@@ -61,6 +65,25 @@ def resumed(path: PathLike | None, record: Record, seed_was_chosen: bool) -> Rec
     return earlier.noting(
         *_change_of_source(path, earlier, record.origin), _reuse_note(path, earlier)
     )
+
+
+def _was_begun(earlier: Record, record: Record) -> bool:
+    """An earlier release stored no plan, and the text of its circuits moves with the libraries."""
+
+    def outline(each: Record) -> object:
+        wiring = each.wiring
+        gates = (wiring.gate, wiring.gamma, wiring.qubits, wiring.preparation_gates)
+        return gates, each.mitigation, set(each.variants), each.estimator.name, each.origin.state
+
+    def numbers(each: Record) -> np.ndarray:
+        exact = [point.origin.exact_energy for point in each.at_each_point()]
+        matrices = (setting.matrix for setting in each.scheme.settings)
+        return np.concatenate([np.array(exact, float), each.measured.coefficients, *matrices], None)
+
+    if earlier.cautious or not earlier.pending or outline(earlier) != outline(record):
+        return False
+    before, now = numbers(earlier), numbers(record)
+    return before.shape == now.shape and np.allclose(before, now, rtol=0, atol=1e-8)
 
 
 class Journal:

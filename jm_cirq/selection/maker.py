@@ -68,11 +68,11 @@ class SchemeRequest:
         return joined(self.hamiltonian, list(self.observables), off_diagonal_size(self.hamiltonian))
 
     def fits(self, layout: Layout) -> bool:
-        """Whether the device, if there is one, has room for a rectangle."""
+        """Whether the device, if there is one, has room for the rectangular `layout`."""
         return self.device is None or fits(layout, self.device)
 
     def laid_out(self, scheme: Scheme) -> Scheme:
-        """A scheme with a rectangle of its own, on the layout that the user asked for."""
+        """Returns a `scheme` with a rectangle of its own on the layout that the user asked for."""
         if scheme.modes < self.modes:
             raise InputError(
                 f"the scheme has {scheme.modes} modes, but the Hamiltonian {self.modes}"
@@ -105,19 +105,19 @@ class SchemeMaker(Plugin):
     may_be_best: ClassVar[bool] = False
 
     def build(self, request: SchemeRequest) -> Scheme:
-        """The scheme for this request."""
+        """Returns the scheme for the `request`, with at least its modes."""
         raise NotImplementedError(f"the scheme {self.name} needs a build method")
 
     def sketch(self, request: SchemeRequest) -> Scheme:
-        """A scheme of the same shape, without any slow search, for early checks."""
+        """Returns a scheme of the shape that `build` gives the `request`, without a slow search."""
         return self.build(request)
 
     def order(self, modes: int) -> Sequence[int] | None:
-        """The qubit of each interleaved spin orbital that suits the scheme, if any does."""
+        """Returns the qubit that suits each of so many interleaved `modes`, or None for any."""
         return None
 
     def competes(self, request: SchemeRequest) -> bool:
-        """Whether `compare` lists it unasked."""
+        """Returns whether `compare` lists it unasked, for this `request`."""
         return False
 
 

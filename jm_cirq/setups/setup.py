@@ -14,6 +14,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.native import NativeCircuit
+from jm_cirq.devices.placement import fits, place
 from jm_cirq.estimation.covariance import optimized
 from jm_cirq.estimation.estimator import Estimator, make_estimator
 from jm_cirq.fermions.encodings import Encoding
@@ -57,13 +58,9 @@ class Setup:
     def with_preparation(self, preparation: Preparation) -> "Setup":
         """For another member of a family: the same estimator, placement and compiled settings."""
         other = dataclasses.replace(self, preparation=preparation)
-        shared = ("fragment", "estimator", "layout", "measured_observables", "compiler")
+        shared = ("fragment", "estimator", "layout", "compiler")
         vars(other).update({name: getattr(self, name) for name in shared})
         return other
-
-    @cached_property
-    def measured_observables(self) -> dict[str, Hamiltonian]:
-        return {name: self.encoding.ordered_hamiltonian(o) for name, o in self.observables.items()}
 
     @property
     def encoding(self) -> Encoding:
@@ -97,8 +94,6 @@ class Setup:
         layout, grid = Layout.of(self.scheme, self.gamma), self.preparation.grid
         if self.device is None or grid is None or grid.is_line or not layout.may_bend:
             return layout
-        from jm_cirq.devices.placement import fits
-
         folded = dataclasses.replace(layout, footprint=grid)
         return folded if grid.modes >= layout.size and fits(folded, self.device) else layout
 
@@ -177,8 +172,6 @@ def placed_compiler(
     compiler = Compiler(scheme, layout, encoding, gate, layout.positions())
     if device is None:
         return compiler
-    from jm_cirq.devices.placement import place
-
     circuits = [compiler.measuring_gates(k) for k in range(len(scheme.settings))]
     shares = [*scheme.fractions, *(1.0 for _ in preparations)]
     return dataclasses.replace(

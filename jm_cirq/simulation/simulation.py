@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from jm_cirq.backends.backend import Backend
 from jm_cirq.common.errors import TooLarge
 from jm_cirq.devices.compiler import Compiler
-from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.draft import Draft
+from jm_cirq.plans.masks import resolve_seed
 from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Plan
+from jm_cirq.plans.planner import first_shots
 from jm_cirq.plans.running import Run
 from jm_cirq.plans.workload import Workload
 from jm_cirq.preparations.named import hartree_fock
@@ -63,58 +63,37 @@ class Simulation:
             return dataclasses.replace(self.with_gates, notes=(*self.setup.notes, note))
         return self.setup
 
-    def draft(
-        self,
-        setups: Sequence[Setup],
-        mitigation: Mitigation,
-        seed: int,
-        backend: Backend,
-        params: list[dict[str, float]] | None = None,
-    ) -> Draft:
+    def draft(self, setups: Sequence[Setup], options: RunOptions) -> Draft:
         """A preparation is compiled only if the run needs its native gates."""
-        is_native = backend.takes_circuits and (self.setup.is_native or backend.is_hardware)
-        return drafted(
-            setups,
-            mitigation,
-            seed,
-            params=params,
-            with_gates=is_native or self.options.noisy_preparation,
-        )
+        backend, seed = options.backend, resolve_seed(options.seed)
+        needed = backend.takes_circuits and (self.setup.is_native or backend.is_hardware)
+        needed |= self.options.noisy_preparation
+        return drafted(setups, options.mitigation, seed, params=options.points, with_gates=needed)
 
     def simulator(self, preparations: Sequence[Preparation], compiler: Compiler) -> Simulator:
-        own = (self.options, self.setup.device)
-        return Simulator.of(
-            preparations, compiler, *own, is_native=self.setup.is_native, earlier=self.noise
-        )
+        own = (preparations, compiler, self.options, self.setup.device)
+        return Simulator.of(*own, is_native=self.setup.is_native, earlier=self.noise)
 
-    def run(
-        self,
-        plan: Plan,
-        preparations: Sequence[Preparation],
-        options: RunOptions,
-        request: object = None,
-    ) -> Run:
-        return simulated_run(
-            plan, self.simulator(preparations, plan.workload.compiler), options, request
-        )
+    def run(self, plan: Plan, preparations: Sequence[Preparation], options: RunOptions) -> Run:
+        simulator = self.simulator(preparations, plan.workload.compiler)
+        asked = (first_shots(plan.workload, options), options.precision)
+        return simulated_run(plan, simulator, options, asked)
 
 
-def simulated_run(
-    plan: Plan, simulator: Simulator, options: RunOptions, request: object = None
-) -> Run:
+def simulated_run(plan: Plan, simulator: Simulator, options: RunOptions, request: object) -> Run:
     """On any back end. One that takes circuits gets them with the simulator's noise, if it has any.
 
     The record gains the exact values. By `request`, a saved run is recognised as the same.
     """
     backend, workload = options.backend, plan.workload
     is_portable = backend.is_measured and simulator.is_as_planned
-    record = plan.record() if is_portable else workload.record
+    record = plan.blank_record() if is_portable else workload.record
     record = simulator.annotated(record, insist=not backend.is_measured)
     if isinstance(backend, DirectBackend):
         backend.simulator = simulator
     if options.save is not None or backend.is_measured:
         record = record.with_origin(run=_digest(workload, simulator, options, request))
-    return Run(workload, options, record, None if simulator.is_as_planned else simulator.circuit)
+    return Run(workload, options, record, simulator.circuit)
 
 
 def _digest(workload: Workload, simulator: Simulator, options: RunOptions, request: object) -> str:

@@ -185,3 +185,15 @@ def test_export_prints_the_plans_table(run, tmp_path):
         "12,000",
         f"{plan.seconds:.0f}",
     ]
+
+
+def test_an_unfinished_run_of_an_earlier_release_goes_on_though_its_digest_differs(tmp_path):
+    experiment, path = jm.Experiment(DIMER, turned(0.4), **WILLOW), tmp_path / "run"
+    with pytest.raises(KeyboardInterrupt):
+        experiment.collect(sampler=Flaky(1), save=path, **SIZE)
+    older = dataclasses.replace(jm.Record.load(path), plan=None, cautious=False)
+    older.with_origin(run="made under another NumPy").save(path)
+    with pytest.raises(jm.InputError, match="different run"):
+        jm.Experiment(DIMER, turned(0.41), **WILLOW).collect(sampler=Flaky(9), save=path, **SIZE)
+    record = experiment.collect(sampler=(sampler := Flaky(9)), save=path, **SIZE)
+    assert len(sampler.circuits) == len(record.batches) - 1 and not record.pending
