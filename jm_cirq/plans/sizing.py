@@ -25,7 +25,7 @@ from jm_cirq.plans.cost import Cost, jobs_note
 from jm_cirq.plans.draft import Draft, Subject
 from jm_cirq.plans.masks import job_counts, split_masks
 from jm_cirq.plans.plan import Plan
-from jm_cirq.plans.shares import growth
+from jm_cirq.plans.shares import growth, shot_fractions
 from jm_cirq.plans.variances import (
     LEAST_LEFT,
     LEAST_MASK_SHARE,
@@ -86,7 +86,7 @@ class Sizer:
     def for_precision(self, precision: float) -> Sizing:
         def masks(count: int) -> dict[Variant, int]:
             spreads = (_spreads(point, count) for point in self.noisy)
-            own = [_enough_masks(each, self._shares(each), precision**2) for each in spreads]
+            own = [_enough_masks(*each, precision**2) for each in zip(spreads, self._shares(count))]
             return {variant: int(count) for variant, count in joined_weights(own).items()}  # type: ignore[arg-type]
 
         options = (self._sizing(masks(count), count) for count in self._choices(math.inf))
@@ -94,8 +94,9 @@ class Sizer:
 
     def for_shots(self, shots: int) -> Sizing:
         def masks(count: int) -> dict[Variant, int]:
-            shares = self._shares(joined_weights([_spreads(each, count) for each in self.noisy]))
-            return split_masks(shares, shots, count, FEW_MASKS)
+            shares = joined_weights(self._shares(count))
+            total = sum(shares.values())
+            return split_masks({v: s / total for v, s in shares.items()}, shots, count, FEW_MASKS)
 
         # Half of the masks are shared out evenly.
         choices = self._choices(max(1, shots / (2 * FEW_MASKS * len(self.workload.fractions))))
@@ -145,19 +146,18 @@ class Sizer:
             return [self.repetitions]
         return [count for count in REPETITION_CHOICES if count <= most]
 
-    def _shares(self, spreads: Weights) -> Weights:
-        """Of the masks. A randomized scheme fixes them."""
-        if self.workload.record.scheme.randomized:
-            spreads = {variant: self.workload.fractions[variant] for variant in spreads}
-        total = sum(spreads.values())
-        return {variant: spread / total for variant, spread in spreads.items()}
+    def _shares(self, count: int) -> list[Weights]:
+        """Of each point's masks. A scheme that was not fitted to a reference keeps its own."""
+        scheme = self.workload.record.scheme
+        if scheme.randomized or not scheme.variance:
+            return list(map(shot_fractions, self.draft.plannings))
+        return [_spreads(point, count) for point in self.noisy]
 
     def _sizing(self, masks: dict[Variant, int], count: int) -> Sizing:
         def error(points: list[CircuitVariances]) -> float:
             sums: dict[int | None, float] = defaultdict(float)
-            for variant, spread in joined_weights(
-                [_spreads(each, count) for each in points]
-            ).items():
+            spreads = joined_weights([_spreads(each, count) for each in points])
+            for variant, spread in spreads.items():
                 owner = None if variant.preparation == VACUUM else variant.point
                 sums[owner] += spread**2 / masks[variant]
             return math.sqrt(sums.pop(None, 0.0) + max(sums.values()))
