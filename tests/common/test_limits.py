@@ -41,7 +41,7 @@ def test_sizes_beyond_their_limits_are_refused_before_any_work(
     write_text("seeds.toml", 'hamiltonians = "h2"\nseeds = 2000000')
     write_text("a.qasm", "OPENQASM 3.0;\ninput float[64] a;\nqubit[4] q;\nU(a, 0, 0) q[0];")
     write_text("deep.toml", "seeds = " + "[" * 5000 + "]" * 5000)
-    write_text("manifest.json", "[" * 5000 + "]" * 5000)
+    write_text("manifest.json", "[" * 500_000 + "]" * 500_000)
     status, _, error = run(*arguments.split())
     assert status == 1 and message in error
 
