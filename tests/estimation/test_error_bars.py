@@ -1,6 +1,9 @@
 """Error bars of a few masks whose means are set by hand, against SciPy's."""
 
+import cirq
 import numpy as np
+import openfermion
+import plain
 import pytest
 import scipy.stats
 from staged import FIRST, counting, flipped
@@ -50,3 +53,14 @@ def test_one_circuit_with_few_masks_is_enough_for_a_note(scarcest, noted):
     first, second = record.batches
     result = jm.analyze(record.with_batches([first, second.part(slice(0, scarcest))]))
     assert any(f"only {scarcest} masks" in note for note in result.notes) == noted
+
+
+def test_an_event_that_no_shot_showed_is_in_the_error_bar_of_a_product():
+    q = cirq.LineQubit.range(4)
+    rare = cirq.Circuit(cirq.X.on_each(q[:2]), cirq.givens(0.002)(q[1], q[3]))
+    spins = openfermion.FermionOperator("[0^ 0] - [1^ 1]") * openfermion.FermionOperator(
+        "[2^ 2] - [3^ 3]"
+    )
+    result = jm.estimate(spins, rare, shots=20_000, seed=1)
+    assert result.exact_energy == pytest.approx(-4e-6, rel=1e-3) and plain.within(result)
+    assert result.standard_error == pytest.approx(1 / 20_000, rel=0.1)
