@@ -33,8 +33,9 @@ def planned(resolved: Resolution, options: RunOptions) -> tuple[Plan, list[Prepa
     options.require_room(resolved.hamiltonian.modes)
     setups = resolved.at_points(resolved.settled.simulation.with_gates, options.points)
     draft = drafted(setups, options.mitigation, resolve_seed(options.seed), params=options.points)
-    plan = dataclasses.replace(timed_plan(draft, options), request=request_of(resolved, options))
-    return plan, [setup.preparation for setup in setups]
+    return timed_plan(draft, options, request_of(resolved, options)), [
+        setup.preparation for setup in setups
+    ]
 
 
 def started(resolved: Resolution, options: RunOptions) -> Run:
@@ -60,7 +61,7 @@ def started(resolved: Resolution, options: RunOptions) -> Run:
         setup = simulation.with_gates if on_processor else simulation.setup
         setups = resolved.at_points(setup, options.points)
         draft = simulation.draft(setups, options)
-    plan = dataclasses.replace(first_plan(draft, options), request=request)
+    plan = first_plan(draft, options, request)
     return simulation.run(plan, [setup.preparation for setup in setups], options)
 
 

@@ -3,7 +3,7 @@
 from jm_cirq.common.notes import issue_warnings
 from jm_cirq.plans.draft import Draft
 from jm_cirq.plans.options import DEFAULT_SHOTS, PILOT_SHOTS, RunOptions
-from jm_cirq.plans.plan import Plan
+from jm_cirq.plans.plan import Plan, Request
 from jm_cirq.plans.running import extended
 from jm_cirq.plans.workload import Workload
 
@@ -21,15 +21,15 @@ def first_shots(workload: Workload, options: RunOptions) -> int:
     return min(pilot, asked) if options.shots else pilot
 
 
-def first_plan(draft: Draft, options: RunOptions) -> Plan:
+def first_plan(draft: Draft, options: RunOptions, request: Request | None = None) -> Plan:
     """The jobs that a run on this back end starts with."""
     if options.backend.is_hardware and not draft.workload.record.scheme.draws_circuits:
-        return timed_plan(draft, options)
+        return timed_plan(draft, options, request)
     shots, repetitions = first_shots(draft.workload, options), options.repetitions or 1
-    return Plan(extended(draft.workload, shots, repetitions, options), draft.device, None)
+    return Plan(extended(draft.workload, shots, repetitions, options), draft.device, None, request)
 
 
-def timed_plan(draft: Draft, options: RunOptions) -> Plan:
+def timed_plan(draft: Draft, options: RunOptions, request: Request | None) -> Plan:
     """The least time for a precision, within any limit on the shots; or else for those shots."""
     from jm_cirq.plans.sizing import Sizer
 
@@ -40,4 +40,4 @@ def timed_plan(draft: Draft, options: RunOptions) -> Plan:
     sizing = sizer.for_precision(options.precision) if options.precision else None
     if sizing is None or (options.shots and sizing.shots > shots):
         sizing = sizer.for_shots(shots)
-    return sizer.plan(sizing)
+    return sizer.plan(sizing, request)

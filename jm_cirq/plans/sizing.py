@@ -24,7 +24,7 @@ from jm_cirq.mitigation.planning import Planning
 from jm_cirq.plans.cost import Cost, jobs_note
 from jm_cirq.plans.draft import Draft, Subject
 from jm_cirq.plans.masks import job_counts, split_masks
-from jm_cirq.plans.plan import Plan
+from jm_cirq.plans.plan import Plan, Request
 from jm_cirq.plans.shares import growth, shot_fractions
 from jm_cirq.plans.variances import (
     LEAST_LEFT,
@@ -64,11 +64,12 @@ class Sizer:
 
     def __init__(self, draft: Draft, rates: Rates, repetitions: int | None = None) -> None:
         self.draft, self.workload, self.rates = draft, draft.workload, rates
-        self.repetitions, jobs = repetitions, Jobs(draft.workload.record, draft.workload.compiler)
+        self.repetitions, self._jobs = (
+            repetitions,
+            Jobs(self.workload.record, self.workload.compiler),
+        )
         # A frozen circuit remembers its qubits.
-        self._circuits = {
-            variant: jobs.circuit(variant).freeze() for variant in self.workload.shares
-        }
+        self._circuits = {v: self._jobs.circuit(v).freeze() for v in self.workload.shares}
         usual = on_reference(draft.subjects[0].record)
         # Each point of a sweep is to reach the precision by itself.
         pairs = [_circuit_variances(*each, usual) for each in zip(draft.subjects, draft.plannings)]
@@ -123,7 +124,7 @@ class Sizer:
         """With noise and mitigation, at one shot a mask."""
         return max(sum(_spreads(point, 1).values()) ** 2 for point in self.noisy)
 
-    def plan(self, sizing: Sizing) -> Plan:
+    def plan(self, sizing: Sizing, request: Request | None = None) -> Plan:
         if sizing.shots > LIMITS["shots"]:
             causes = "".join(f". {note}" for note in self.notes)
             raise InputError(
@@ -136,7 +137,10 @@ class Sizer:
         if record.scheme.draws_circuits:
             record = record.noting(jobs_note(len(seconds), sum(seconds), on_processor=False))
         cost = Cost(sizing.error, sizing.noiseless_error, seconds, str(self.rates))
-        return Plan(dataclasses.replace(workload, record=record), self.draft.device, cost)
+        plan = Plan(dataclasses.replace(workload, record=record), self.draft.device, cost, request)
+        # Deep circuits take long to make, and are made already.
+        vars(plan)["jobs"] = Jobs(record, workload.compiler, self._jobs.circuit)
+        return plan
 
     def _seconds(self, variant: Variant, jobs: Mapping[int, int], repetitions: int) -> float:
         return self.rates.seconds(self._circuits[variant], jobs, repetitions)
