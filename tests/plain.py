@@ -34,6 +34,12 @@ def monomial(term, modes):
     return 1j ** (len(factors) // 2) * reduce(lambda a, b: a @ b, factors)
 
 
+def to_openfermion(hamiltonian):
+    terms = [tuple(term[term >= 0].tolist()) for term in hamiltonian.terms]
+    values = {t: c * 1j ** (len(t) // 2) for t, c in zip(terms, hamiltonian.coefficients)}
+    return of.MajoranaOperator.from_dict({(): hamiltonian.constant} | values)
+
+
 def expectations(terms, vector):
     modes = len(vector).bit_length() - 1
     return np.array([np.vdot(vector, monomial(term, modes) @ vector).real for term in terms])

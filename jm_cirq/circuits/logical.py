@@ -21,13 +21,11 @@ def setting_operations(
         if (stage.axis == "columns") != inside_gamma:
             operations += inverse(gamma) if inside_gamma else gamma
             inside_gamma = not inside_gamma
-        for first, second, x_angle, y_angle in stage.gates:
+        for first, second, *angles in stage.gates:
             if first == second:
-                operations.append(Operation("phase", (first,), "givens", (x_angle,)))
+                operations.append(Operation("phase", (first,), "givens", (angles[0],)))
             else:
-                operations.append(
-                    Operation("givens", (first, second), "givens", (x_angle, y_angle))
-                )
+                operations.append(Operation("givens", (first, second), "givens", tuple(angles)))
     return operations
 
 

@@ -47,9 +47,9 @@ def mask_sweep(
 
 
 def measured_circuit(
-    body: Iterable[cirq.Moment], qubits: Sequence[cirq.Qid], modes: int, key: str = MEASUREMENT_KEY
+    body: Iterable[cirq.Moment], qubits: Sequence[cirq.Qid], modes: int
 ) -> cirq.Circuit:
-    measurement = cirq.Moment(cirq.measure(*qubits, key=key))
+    measurement = cirq.Moment(cirq.measure(*qubits, key=MEASUREMENT_KEY))
     return cirq.Circuit.from_moments(mask_moment(qubits[:modes]), *body, measurement)
 
 

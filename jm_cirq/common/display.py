@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from jm_cirq.common.notes import WARNING, as_notes
+from jm_cirq.common.notes import WARNING, as_notes, warnings_among
 from jm_cirq.common.tables import as_text
 
 MOST_ROWS = 40
@@ -45,6 +45,6 @@ def html_result(header: Sequence[str] | None, rows: Rows, notes: Iterable[str]) 
 
 
 def short_repr(kind: str, text: str, notes: Iterable[str]) -> str:
-    count = sum(note.level == WARNING for note in as_notes(notes))
+    count = len(warnings_among(notes))
     warned = f", {count} warning{'s' * (count > 1)}" if count else ""
     return f"<{kind}: {text}{warned}>"

@@ -1,8 +1,8 @@
 """The exception for bad input, and the checks that many modules share."""
 
 import numbers
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 from jm_cirq.common.memory import free_memory
 
@@ -34,12 +34,12 @@ class TooLarge(InputError):
     """Work that would not fit in memory."""
 
 
-def require_choice(what: str, value: Any, choices: Collection[str]) -> None:
+def require_choice(what: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {what} {value!r}: choose from {', '.join(choices)}")
 
 
-def require_count(what: str, value: Any, least: int = 1) -> None:
+def require_count(what: str, value: object, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
 
@@ -58,3 +58,12 @@ def require_memory(what: str, size: float, advice: str) -> None:
             f"{what} is too large for memory: it needs {size / 2**30:.3g} GiB and "
             f"{free / 2**30:.3g} GiB are free. {advice}"
         )
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Puts `where`, such as a file's name, before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{where}: {error}") from None

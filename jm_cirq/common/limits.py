@@ -1,7 +1,6 @@
 """The most that each size option may be: well above real use, and refused before any work."""
 
 import numbers
-from typing import Any
 
 from jm_cirq.common.errors import InputError, require_count
 
@@ -25,10 +24,10 @@ def require_within(what: str, value: float) -> None:
         raise InputError(f"{what} may be at most {LIMITS[what]:,}, not {shown}")
 
 
-def counted(what: str, value: Any, least: int = 1) -> int:
+def counted(what: str, value: float) -> int:
     """A whole number within its limit. It may be written as 1e5."""
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         value = int(float(value)) if float(value).is_integer() else value
-    require_count(what, value, least)
+    require_count(what, value)
     require_within(what, value)
     return int(value)

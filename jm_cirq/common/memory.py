@@ -13,9 +13,8 @@ _FILES = (
 
 
 def free_memory() -> float:
-    return max(
-        0.0, min(psutil.virtual_memory().available, *_under_ulimit(), *_in_container(), 1e30)
-    )
+    limits = (psutil.virtual_memory().available, *_under_ulimit(), *_in_container())
+    return max(0.0, min(limits))
 
 
 def _under_ulimit() -> list[float]:
@@ -30,11 +29,8 @@ def _under_ulimit() -> list[float]:
 def _in_container() -> list[float]:
     """A batch system's job is a group below the root, and each level may have a limit."""
     lines = MEMBERSHIP.read_text().splitlines() if MEMBERSHIP.is_file() else []
-    own = [
-        Path(line.split(":", 2)[-1].lstrip("/"))
-        for line in lines
-        if "memory" in line or "::" in line
-    ]
+    groups = (line.split(":", 2)[-1] for line in lines if "memory" in line or "::" in line)
+    own = [Path(group.lstrip("/")) for group in groups]
     levels = {level for group in [Path(), *own] for level in (group, *group.parents)}
     found = (
         _room(CGROUPS / folder / level, *names) for folder, *names in _FILES for level in levels

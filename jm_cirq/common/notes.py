@@ -4,7 +4,8 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+
+from jm_cirq.common.files import Json
 
 INFORMATION, WARNING = "information", "warning"
 _WARNING_START = "WARNING: "
@@ -53,27 +54,27 @@ class Noted:
     @property
     def warnings(self) -> tuple[Note, ...]:
         """Those of the notes that say that the number may be off."""
-        return _warnings_among(as_notes(self.notes))
+        return warnings_among(self.notes)
 
 
-def notes_json(notes: Iterable[str]) -> dict[str, Any]:
+def notes_json(notes: Iterable[str]) -> Json:
     typed = as_notes(notes)
-    return {"notes": list(typed), "warnings": list(_warnings_among(typed))}
+    return {"notes": list(typed), "warnings": list(warnings_among(typed))}
 
 
 def issue_warnings(notes: Iterable[str]) -> None:
     """Raises each warning among the notes as an `AccuracyWarning`, from the user's own line."""
-    for note in _warnings_among(as_notes(notes)):
+    for note in warnings_among(notes):
         text = note.removeprefix(_WARNING_START)
         warnings.warn(text, AccuracyWarning, stacklevel=_depth_in_package())
 
 
-def _warnings_among(notes: tuple[Note, ...]) -> tuple[Note, ...]:
-    return tuple(note for note in notes if note.level == WARNING)
+def warnings_among(notes: Iterable[str]) -> tuple[Note, ...]:
+    return tuple(note for note in as_notes(notes) if note.level == WARNING)
 
 
 def _depth_in_package() -> int:
-    frame, depth = inspect.currentframe(), 0
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, depth = frame.f_back, depth + 1
+    caller, depth = inspect.currentframe(), 0
+    while caller is not None and caller.f_code.co_filename.startswith(_PACKAGE):
+        caller, depth = caller.f_back, depth + 1
     return depth

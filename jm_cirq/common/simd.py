@@ -6,43 +6,52 @@ LLVM does not find that by itself in loops this short; it splits these vectors t
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder as Builder
+from llvmlite.ir import Value
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, datamodel
+from numba.core.base import BaseContext as Context
+from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_jitable, register_model
+
+Values = tuple[Value, ...]
+# What an intrinsic gives for its arguments' types: its signature, and what builds its code.
+Typed = tuple[Signature, Callable] | None
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any, width: int) -> None:
+    def __init__(self, dtype: types.Type, width: int) -> None:
         self.dtype, self.width = dtype, width
         super().__init__(f"Lanes({dtype}, {width})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    def __init__(self, manager: datamodel.DataModelManager, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: Lanes) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+def _address(
+    context: Context, builder: Builder, signature: Signature, args: Values, lanes: Lanes
+) -> Value:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
     start = builder.gep(data, [builder.mul(index, index.type(lanes.width))])
     return builder.bitcast(start, context.get_value_type(lanes).as_pointer())
 
 
-def _loader(width: int) -> Any:
+def _loader(width: int) -> Callable:
     @intrinsic
-    def load(_: Any, array: Any, index: Any) -> Any:
+    def load(_: object, array: types.Array, index: types.Type) -> Typed:
         """Vector number `index` of a contiguous array, counted through all its axes."""
         lanes = Lanes(array.dtype, width)
 
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(_address(context, builder, signature, arguments, lanes), align=4)
+        def build(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+            return builder.load(_address(context, builder, signature, args, lanes), align=4)
 
         return lanes(array, index), build
 
@@ -53,15 +62,17 @@ load4, load8, load16 = _loader(4), _loader(8), _loader(16)
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments, value)
-        builder.store(arguments[2], address, align=4)
+def store(_: object, array: types.Array, index: types.Type, value: Lanes) -> Typed:
+    def build(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
+        address = _address(context, builder, signature, args, value)
+        builder.store(args[2], address, align=4)
 
     return (types.void(array, index, value), build) if array.dtype == value.dtype else None
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+def _as_lanes(
+    context: Context, builder: Builder, value: Value, given: types.Type, lanes: Lanes
+) -> Value:
     if isinstance(given, Lanes):
         return value
     empty = context.get_value_type(lanes)(ir.Undefined)
@@ -70,17 +81,17 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) 
     return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), lanes.width)(None))
 
 
-def _lanewise(emit: Callable[[Any, Lanes, Any, Any], Any]) -> Any:
+def _lanewise(emit: Callable[..., ir.Value]) -> Callable:
     """A function of two vectors, either of which may be a scalar."""
 
     @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
+    def apply(_: object, left: types.Type, right: types.Type) -> Typed:
         lanes = left if isinstance(left, Lanes) else right
 
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def build(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
             first, second = (
                 _as_lanes(context, builder, value, given, lanes)
-                for value, given in zip(arguments, signature.args)
+                for value, given in zip(args, signature.args)
             )
             return emit(builder, lanes, first, second)
 
@@ -89,7 +100,7 @@ def _lanewise(emit: Callable[[Any, Lanes, Any, Any], Any]) -> Any:
     return apply
 
 
-def _call(name: str, builder: Any, lanes: Lanes, *values: Any) -> Any:
+def _call(name: str, builder: Builder, lanes: Lanes, *values: Value) -> Value:
     kind = ir.FunctionType(values[0].type, [value.type for value in values])
     full_name = f"llvm.{name}.v{lanes.width}f{lanes.dtype.bitwidth}"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), values)
@@ -100,19 +111,19 @@ filled_like = _lanewise(lambda builder, lanes, like, value: value)
 
 
 @intrinsic
-def sqrt(_: Any, value: Any) -> Any:
+def sqrt(_: object, value: Lanes) -> Typed:
     return value(value), lambda _, builder, __, values: _call("sqrt", builder, value, *values)
 
 
-def _define(operations: tuple[Any, ...], instruction: str) -> None:
+def _define(operations: tuple[Callable, ...], instruction: str) -> None:
     apply = _lanewise(
         lambda builder, _, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
     )
 
-    def choose(left: Any, right: Any) -> Any:
+    def choose(left: types.Type, right: types.Type) -> Callable | None:
         if isinstance(left, Lanes) or isinstance(right, Lanes):
 
-            def run(left: Any, right: Any) -> Any:
+            def run(left: types.Type, right: types.Type) -> Lanes:
                 return apply(left, right)
 
             return run
@@ -129,17 +140,17 @@ _define((operator.truediv,), "fdiv")
 
 
 @intrinsic
-def popcount(_: Any, word: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.cast(builder, builder.ctpop(arguments[0]), word, types.int64)
+def popcount(_: object, word: types.Type) -> Typed:
+    def build(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        return context.cast(builder, builder.ctpop(args[0]), word, types.int64)
 
     return types.int64(word), build
 
 
 @intrinsic
-def lane_sum(_: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, width = arguments[0], value.width
+def lane_sum(_: object, value: Lanes) -> Typed:
+    def build(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        vector, width = args[0], value.width
         while width > 1:
             width //= 2
             halves = (
@@ -153,25 +164,25 @@ def lane_sum(_: Any, value: Any) -> Any:
 
 
 @register_jitable
-def aligned_zeros(vectors: int, width: int, dtype: Any) -> np.ndarray:
+def aligned_zeros(vectors: int, width: int, dtype: type) -> np.ndarray:
     """Room for vectors that each lie within one cache line, which doubles their speed."""
-    room = np.zeros((vectors + 16) * width, dtype)
+    room: np.ndarray = np.zeros((vectors + 16) * width, dtype)
     skip = (-np.int64(room.ctypes.data) % 64) // room.itemsize
     return room[skip : skip + vectors * width].reshape(vectors, width)
 
 
 @intrinsic
-def xor_lanes(_: Any, value: Any, flip: Any) -> Any:
+def xor_lanes(_: object, value: Lanes, flip: types.Type) -> Typed:
     """Lane k of the result is lane k ^ flip of the vector."""
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def build(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         # One fixed shuffle for each flip: LLVM would take a variable one through memory.
-        vector, order = arguments[0], ir.VectorType(ir.IntType(32), value.width)
+        vector, order = args[0], ir.VectorType(ir.IntType(32), value.width)
         done, results = builder.append_basic_block(), [(vector, builder.block)]
-        choice = builder.switch(arguments[1], done)
+        choice = builder.switch(args[1], done)
         for case in range(1, value.width):
             builder.position_at_end(builder.append_basic_block())
-            choice.add_case(arguments[1].type(case), builder.block)
+            choice.add_case(args[1].type(case), builder.block)
             sources = order([lane ^ case for lane in range(value.width)])
             results.append((builder.shuffle_vector(vector, vector, sources), builder.block))
             builder.branch(done)

@@ -25,9 +25,8 @@ def _as_csv(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
     cell = cell.replace("\r\n", "\n").replace("\r", "\n")
-    return (
-        "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] == "\t" else cell
-    )
+    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] == "\t"
+    return "'" + cell if is_formula else cell
 
 
 def as_text(cell: object) -> str:

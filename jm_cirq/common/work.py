@@ -7,9 +7,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
+import numpy as np
+import scipy
+from numba.core.dispatcher import Dispatcher
 from tqdm import tqdm
 
 from jm_cirq.common.errors import InputError
@@ -19,11 +22,11 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
-def _compiled(**options: Any) -> Callable[[Any], Any]:
+def _compiled(**options: object) -> Callable[[Callable], Dispatcher]:
     """Kernels release the GIL and run on Python threads, which unlike Numba's survive a fork."""
     jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
 
-    def decorate(function: Any) -> Any:
+    def decorate(function: Callable) -> Dispatcher:
         try:
             return jit(cache=True)(function)
         except RuntimeError:
@@ -36,7 +39,7 @@ def _compiled(**options: Any) -> Callable[[Any], Any]:
 kernel = _compiled()
 # Only kernels call these, and they allocate nothing. Without wrappers and reference counts they
 # compile in half the time.
-_INNER: dict[str, Any] = {
+_INNER = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "no_cpython_wrapper": True,
@@ -87,3 +90,24 @@ def progress(label: str, total: int, unit: str) -> tqdm:
         mininterval=0.2 if sys.stderr.isatty() else 2,
         disable=os.environ.get("JM_CIRQ_PROGRESS") == "0",
     )
+
+
+def minimised(
+    evaluate: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    point: np.ndarray,
+    steps: int,
+    bar: tqdm,
+    **options: float,
+) -> tuple[float, np.ndarray]:
+    """At most `steps` of L-BFGS on a value and its gradient, which move `bar` by that many."""
+    done = bar.n + steps
+    result = scipy.optimize.minimize(
+        evaluate,
+        point,
+        jac=True,
+        method="L-BFGS-B",
+        options={"maxiter": steps, **options},
+        callback=lambda _: bar.update() and None,
+    )
+    bar.update(done - bar.n)
+    return float(result.fun), result.x

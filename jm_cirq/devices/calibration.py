@@ -2,7 +2,6 @@
 
 import math
 import os
-from typing import Any
 
 import cirq
 import cirq_google
@@ -10,6 +9,7 @@ from cirq.devices.noise_utils import OpIdentifier
 from cirq_google.api.v2.metrics_pb2 import MetricsSnapshot
 
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import PathLike
 from jm_cirq.inputs.protos import read_proto
 
 ONE_QUBIT = "single_qubit_rb_pauli_error_per_gate"
@@ -26,9 +26,11 @@ OLDER_NAMES = {
 TINY = 1e-12
 # The lifetime of all qubits, where a calibration has none.
 FOREVER_NS = 1e18
+# The values for each qubit, or each pair.
+Metric = dict[tuple, list]
 
 
-def noise_properties(given: Any, times: dict[type, float]) -> cirq_google.GoogleNoiseProperties:
+def noise_properties(given: object, times: dict[type, float]) -> cirq_google.GoogleNoiseProperties:
     """From a `Calibration`, its proto, noise properties, or a file of one of those."""
     if isinstance(given, str | os.PathLike):
         given = _read(given)
@@ -62,9 +64,9 @@ def has_data(properties: cirq_google.GoogleNoiseProperties, qubit: cirq.Qid) -> 
     return math.isfinite(error + readout + lifetime)
 
 
-def _complete_metrics(calibration: cirq_google.Calibration) -> dict[str, Any]:
+def _complete_metrics(calibration: cirq_google.Calibration) -> dict[str, Metric]:
     """Under the older names, and without what is NaN or only half known."""
-    metrics: dict[str, Any] = {}
+    metrics: dict[str, Metric] = {}
     for name in sorted(calibration, key=OLDER_NAMES.__contains__):
         older = OLDER_NAMES.get(name, name)
         if older in (ONE_QUBIT, *READOUT, T1, INCOHERENT) or older.startswith("two_qubit_parallel"):
@@ -85,7 +87,7 @@ def _complete_metrics(calibration: cirq_google.Calibration) -> dict[str, Any]:
     return metrics
 
 
-def _numbers(name: str, entries: Any) -> dict[Any, list[float]]:
+def _numbers(name: str, entries: Metric) -> Metric:
     found = {}
     for qubits, values in entries.items():
         on_qubits = len(qubits) == 1 + name.startswith(("two_qubit", "cz_"))
@@ -103,7 +105,7 @@ def _numbers(name: str, entries: Any) -> dict[Any, list[float]]:
     return found
 
 
-def _read(path: Any) -> Any:
+def _read(path: PathLike) -> object:
     """Cirq JSON, or a `MetricsSnapshot` as binary, text or JSON."""
     if not os.path.isfile(path):
         raise InputError(f"there is no calibration file {os.fspath(path)}")

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from jm_cirq.common.files import load_archive, save_archive
+from jm_cirq.common.files import Json, load_archive, save_archive
 from jm_cirq.devices.names import Element
 
 CALIBRATED = ("rainbow", "weber", "willow_pink")
@@ -33,7 +32,7 @@ class ChipFacts:
     unknown: set[Element] = field(default_factory=set)
     has_lifetimes: bool = False
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         return vars(self) | {
             "elements": sorted(self.elements),
             "errors": {kind: list(rates.items()) for kind, rates in self.errors.items()},
@@ -49,7 +48,7 @@ class ChipFacts:
         return load_archive(path, "chip", 1, cls.from_data)
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "ChipFacts":
+    def from_data(cls, data: Json) -> "ChipFacts":
         return cls(
             set(map(_element, data["elements"])),
             data["gates"],
@@ -65,5 +64,5 @@ def _element(positions: list[list[int]]) -> Element:
     return tuple((row, column) for row, column in positions)
 
 
-def _rates(pairs: list[Any]) -> Rates:
+def _rates(pairs: list[tuple[list[list[int]], float]]) -> Rates:
     return {_element(positions): rate for positions, rate in pairs}

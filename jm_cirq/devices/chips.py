@@ -10,6 +10,7 @@ from cirq_google.api.v2.device_pb2 import DeviceSpecification
 from cirq_google.engine.calibration_to_noise_properties import DEFAULT_GATE_NS
 
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import PathLike
 from jm_cirq.devices.calibration import has_data, has_lifetimes, noise_properties
 from jm_cirq.devices.chip_data import CALIBRATED, NAMED, ChipFacts
 from jm_cirq.devices.names import Element, as_element
@@ -68,13 +69,11 @@ class Chip(NamedTuple):
         return SYCAMORE_DURATIONS[kind]
 
 
-def read_chip(given: Any, calibration: Any) -> Chip:
+def read_chip(given: object, calibration: object) -> Chip:
     """From a name, a specification or its file, a `cirq_google.GridDevice`, or a processor."""
     source = given or calibration
-    name, published = (
-        getattr(getattr(source, "processor", source), "processor_id", "the device"),
-        None,
-    )
+    name = getattr(getattr(source, "processor", source), "processor_id", "the device")
+    published = None
     chip, current = chip_and_calibration(calibration)
     if given is None and chip is None:
         raise InputError("a calibration needs its device: give that too")
@@ -120,7 +119,7 @@ def _example(kind: str) -> cirq.Operation:
     return cirq.measure(a) if kind == "measure" else cirq_gate(kind).on(a, b)
 
 
-def _read_specification(path: Any) -> Any:
+def _read_specification(path: PathLike) -> object:
     """A `DeviceSpecification` as binary, text or JSON, or a `GridDevice` as Cirq JSON."""
     if not os.path.exists(path):
         raise InputError(

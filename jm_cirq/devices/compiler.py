@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from jm_cirq.circuits.layout import Layout
 from jm_cirq.circuits.logical import setting_operations
 from jm_cirq.circuits.operations import FRAME, PREPARATION, Operation
 from jm_cirq.circuits.variant import VACUUM, Variant
+from jm_cirq.common.files import Json
 from jm_cirq.devices.dressing import dressed
 from jm_cirq.devices.folding import folded
 from jm_cirq.devices.native import NativeCircuit, compile_native
@@ -131,7 +132,7 @@ class Compiler:
         return replace(variant, setting=min(variant.setting, self.scheme.first_frame))
 
     @property
-    def counts(self) -> dict[str, Any]:
+    def counts(self) -> Json:
         """The two-qubit gates before the mask, as fields of `Wiring`."""
         framed = range(self.scheme.first_frame, len(self.scheme.settings))
         return {
@@ -139,7 +140,7 @@ class Compiler:
             "frame_gates": [self.measuring_gates(k).two_qubit_gates for k in framed],
         }
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """Every native gate, since another version of a library may compile to other angles."""
         settings = map(self.measuring_gates, range(len(self.scheme.settings)))
         return {
@@ -149,7 +150,7 @@ class Compiler:
             ],
         }
 
-    def with_data(self, data: dict[str, Any]) -> "Compiler":
+    def with_data(self, data: Json) -> "Compiler":
         own = {(point, name): circuit_from_data(c) for point, name, c in data["preparations"]}
         settings = dict(enumerate(map(circuit_from_data, data["settings"])))
         return replace(self, preparations=own, _compiled={}, _settings=settings)

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from jm_cirq.common.cache import cache_key, load_or_make
 from jm_cirq.common.errors import InputError, require_choice
-from jm_cirq.common.files import PathLike
+from jm_cirq.common.files import Json, PathLike
 from jm_cirq.common.notes import Note
 from jm_cirq.common.version import versions
 from jm_cirq.devices.chip_data import NAMED, ChipFacts, Rates
@@ -32,7 +32,7 @@ DeviceLike: TypeAlias = (
 CalibrationLike: TypeAlias = (
     "PathLike | cirq_google.Calibration | cirq_google.GoogleNoiseProperties | AbstractProcessor"
 )
-ElementsLike: TypeAlias = "str | Iterable[str | cirq.GridQubit | tuple[Any, Any]]"
+ElementsLike: TypeAlias = "str | Iterable[str | cirq.GridQubit | tuple[object, object]]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Device:
     def gate_errors(self, kind: str) -> Rates:
         return self.facts.errors.get(kind, {})
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """What an export needs of it. The specification is Engine's proto."""
         return {
             "name": self.name,
@@ -109,7 +109,7 @@ class Device:
         }
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Device":
+    def from_data(cls, data: Json) -> "Device":
         @cache
         def find_chip() -> "Chip":
             from cirq_google.api.v2.device_pb2 import DeviceSpecification
@@ -123,11 +123,11 @@ class Device:
 
 
 def load_device(
-    given: Any,
+    given: "DeviceLike | None",
     gate: str | None = None,
-    exclude: Iterable[Any] | str = (),
-    calibration: Any = None,
-    qubits: Iterable[Any] | str = (),
+    exclude: ElementsLike = (),
+    calibration: "CalibrationLike | None" = None,
+    qubits: ElementsLike = (),
 ) -> Device:
     """From a name, a specification or its file, a `cirq_google.GridDevice`, or a processor."""
 
@@ -184,7 +184,6 @@ def native_gate(device: "Device | None", gate: str | None) -> str:
     return device.gate if device else gate or "cz"
 
 
-def _elements(given: Iterable[Any] | str) -> list[Element]:
-    return list(
-        map(as_element, filter(None, given.split(",")) if isinstance(given, str) else given)
-    )
+def _elements(given: ElementsLike) -> list[Element]:
+    parts = filter(None, given.split(",")) if isinstance(given, str) else given
+    return list(map(as_element, parts))

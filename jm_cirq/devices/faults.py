@@ -65,10 +65,8 @@ def _idle_rates(qubits: Sequence[Element], device: Device) -> np.ndarray:
 
 def _in_gates(circuit: NativeCircuit, qubits: Sequence[Element], device: Device) -> float:
     """A gate's calibrated error includes its own qubits' decay while it runs."""
-    rates, idle = (
-        device.gate_errors("single") | device.gate_errors(device.gate),
-        _idle_rates(qubits, device),
-    )
+    rates = device.gate_errors("single") | device.gate_errors(device.gate)
+    idle = _idle_rates(qubits, device)
     total = 0.0
     for moment in circuit.moments():
         waits = (getattr(gate.written, "duration", None) for gate in moment)

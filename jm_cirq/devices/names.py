@@ -1,7 +1,6 @@
 """Qubits and couplers as users write them: 3_4 is row 3, column 4, and 3_4-3_5 a coupler."""
 
 import re
-from typing import Any
 
 from jm_cirq.common.errors import InputError
 
@@ -10,7 +9,7 @@ Position = tuple[int, int]
 Element = tuple[Position, ...]
 
 
-def as_element(given: Any) -> Element:
+def as_element(given: object) -> Element:
     """From text, a `GridQubit`, a (row, column), or a pair of those."""
     if isinstance(given, str):
         match = re.fullmatch(r"\s*q?(\d+)_(\d+)(?:-q?(\d+)_(\d+))?\s*", given)

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from jm_cirq.common.errors import require_choice
 from jm_cirq.devices.cliffords import PAULIS, Local
 from jm_cirq.devices.lowering import Entangler, lower
 from jm_cirq.devices.synthesis import GATES, Middles, gate_matrix, native_layers
+
+if TYPE_CHECKING:
+    import cirq
+
 
 # A step of the circuit in CZs: one qubit's gate, or (with None) a CZ on two.
 Step = tuple[tuple[int, ...], Local | None]
@@ -39,7 +43,7 @@ class NativeGate(NamedTuple):
     steps: tuple[Step, ...]
     run: bool = True
     tags: tuple[Hashable, ...] = ()
-    written: Any = None
+    written: "cirq.Gate | None" = None
     opens: bool = False
     closes: bool = False
 

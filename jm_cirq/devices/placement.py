@@ -50,13 +50,10 @@ def place(
 def largest_grids(gamma: str, device: Device) -> list[str]:
     widest = {}
     for rows in itertools.count(2):
-        width = (
-            next(c for c in itertools.count(2) if not fits(Layout(Grid(rows, c), gamma), device))
-            - 1
-        )
-        widest[rows] = width if width > 1 else 0
-        if not widest[rows]:
+        too_wide = (c for c in itertools.count(2) if not fits(Layout(Grid(rows, c), gamma), device))
+        if (width := next(too_wide) - 1) < 2:
             break
+        widest[rows] = width
     return [f"{rows}x{width}" for rows, width in widest.items() if width > widest.get(rows + 1, 0)]
 
 
@@ -104,9 +101,8 @@ class _Costs:
     def step(self, index: int, position: Position, previous: Position | None) -> float:
         cost = self.fixed.get(position, 0) + self.uses[index,] * self.gates.get((position,), 0)
         if previous is not None:
-            cost += self.uses[index - 1, index] * self.gates.get(
-                tuple(sorted((previous, position))), 0
-            )
+            coupler = tuple(sorted((previous, position)))
+            cost += self.uses[index - 1, index] * self.gates.get(coupler, 0)
         return cost
 
     def of(self, placed: list[Position]) -> float:
@@ -131,14 +127,9 @@ def _lines(length: int, costs: _Costs) -> tuple[list[list[Position]], int]:
                     if not seen & bits[position]:
                         exposed = (around[position] & ~seen).bit_count()
                         cost = costs.step(index, position, path[-1] if path else None)
-                        entry = (
-                            score + cost + hugging * unit * exposed,
-                            seen | bits[position],
-                            (*path, position),
-                        )
-                        grown[entry[1], position] = min(
-                            entry, grown.get((entry[1], position), entry)
-                        )
+                        taken = seen | bits[position]
+                        entry = (score + cost + hugging * unit * exposed, taken, (*path, position))
+                        grown[taken, position] = min(entry, grown.get((taken, position), entry))
             beam = sorted(grown.values())[:BEAM]
             longest = max(longest, (index + 1) * bool(beam))
         found += [list(path) for _, _, path in beam]

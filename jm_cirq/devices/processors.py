@@ -26,7 +26,7 @@ def chip_and_calibration(given: Any) -> tuple[Any, Any]:
     return None, given
 
 
-def _configuration_of(sampler: cirq_google.ProcessorSampler) -> Any:
+def _configuration_of(sampler: cirq_google.ProcessorSampler) -> object:
     """The one that its jobs run on. A virtual processor has none."""
     if not hasattr(processor := sampler.processor, "get_config"):
         return None

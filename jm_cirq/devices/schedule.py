@@ -33,16 +33,15 @@ class Schedule:
         cls, circuit: cirq.AbstractCircuit, device: Device, preparation_moments: int = 0
     ) -> "Schedule":
         slots, start = [], 0.0
-        kinds = {"phased-xz": "single", "measure": "measure", device.gate: device.gate}
-        kinds["physical-z"] = "single"
-        durations = {name: device.duration(kind) for name, kind in kinds.items()}
+        kinds = {"phased-xz": "single", "physical-z": "single"}
         for index, moment in enumerate(circuit):
             longest = 0.0
             for operation in moment:
                 name = _name(operation, device.gate)
-                gate = operation.gate
-                waits = isinstance(gate, cirq.WaitGate)
-                duration = float(gate.duration.total_nanos()) if waits else durations[name]  # type: ignore[union-attr]
+                if isinstance(operation.gate, cirq.WaitGate):
+                    duration = float(operation.gate.duration.total_nanos())
+                else:
+                    duration = device.duration(kinds.get(name, name))
                 duration = 0.0 if is_virtual(operation) else duration
                 qubits = tuple(as_element(qubit)[0] for qubit in operation.qubits)
                 slots.append(Slot(start, duration, name, qubits, index))

@@ -1,16 +1,15 @@
 """Native circuits as the plain data of a plan's file."""
 
-from typing import Any
-
 import numpy as np
 
+from jm_cirq.common.files import Json
 from jm_cirq.devices.cliffords import Local
 from jm_cirq.devices.native import NativeCircuit, NativeGate
 from jm_cirq.devices.synthesis import gate_matrix
 from jm_cirq.inputs.cirq_json import parse_cirq_json
 
 
-def circuit_to_data(circuit: NativeCircuit) -> dict[str, Any]:
+def circuit_to_data(circuit: NativeCircuit) -> Json:
     """Before any twirl or fold. `matrices` has those of the one-qubit gates, in their order."""
     singles = [g.matrix for layer in circuit.layers for g in layer if len(g.qubits) == 1]
     return {
@@ -24,10 +23,12 @@ def circuit_to_data(circuit: NativeCircuit) -> dict[str, Any]:
     }
 
 
-def circuit_from_data(data: dict[str, Any]) -> NativeCircuit:
+def circuit_from_data(data: Json) -> NativeCircuit:
     singles, entangler = iter(data["matrices"]), gate_matrix(data["gate"])
 
-    def gate(qubits: list[int], source: str, steps: list[Any], run: bool, marks: str) -> NativeGate:
+    def gate(
+        qubits: list[int], source: str, steps: list[list], run: bool, marks: str
+    ) -> NativeGate:
         tags, written = parse_cirq_json("a gate's tags", marks) if marks else ((), None)
         own = tuple(
             (tuple(on), local and Local(tuple(map(tuple, local[0])), local[1]))

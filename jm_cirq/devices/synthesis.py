@@ -1,7 +1,7 @@
 """Google's two-qubit gates, and how each makes a CZ."""
 
-from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any
+from functools import cache, lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -72,14 +72,10 @@ def native_layers(gate: str, middles: Middles, fewest: bool, least: int = 0) -> 
         return _sycamore_layers(matrix, middles, least)
     count = None if fewest and as_product(matrix) is None else 2
     a, b = cirq.LineQubit.range(2)
-    operations = cirq.two_qubit_matrix_to_sqrt_iswap_operations(
-        a, b, matrix, required_sqrt_iswap_count=count, atol=ROUNDING
-    )
-    if len(_as_layers(operations)) <= least:
-        operations = cirq.two_qubit_matrix_to_sqrt_iswap_operations(
-            a, b, matrix, required_sqrt_iswap_count=least, atol=ROUNDING
-        )
-    layers = _as_layers(operations)
+    decompose = partial(cirq.two_qubit_matrix_to_sqrt_iswap_operations, a, b, matrix, atol=ROUNDING)
+    layers = _as_layers(decompose(required_sqrt_iswap_count=count))
+    if len(layers) <= least:
+        layers = _as_layers(decompose(required_sqrt_iswap_count=least))
     return _two_sqrt_iswaps(matrix) if len(layers) == 3 and _is_off(layers, matrix) else layers
 
 
@@ -99,7 +95,8 @@ def _two_sqrt_iswaps(matrix: np.ndarray) -> Layers:
     """
     import cirq
 
-    wanted = cirq.kak_decomposition(matrix, atol=ROUNDING / 10, rtol=0, check_preconditions=False)
+    kak = partial(cirq.kak_decomposition, atol=ROUNDING / 10, rtol=0, check_preconditions=False)
+    wanted = kak(matrix)
     x, y, z = angles = np.array(wanted.interaction_coefficients)
     root = np.sqrt(max(0.0, np.sin([x + y - z, x - y + z, x + y + z, x - y - z]).prod()))
     larger = np.sqrt(np.sin(x + y) * np.sin(x - y) + np.sin(z) ** 2 + root)
@@ -111,9 +108,7 @@ def _two_sqrt_iswaps(matrix: np.ndarray) -> Layers:
     )
     turn, native = cirq.unitary(cirq.rz(-gamma)), gate_matrix("sqrt-iswap")
     middle = [turn @ cirq.unitary(cirq.rx(-alpha)) @ turn, cirq.unitary(cirq.rx(-beta))]
-    known = cirq.kak_decomposition(
-        native @ np.kron(*middle) @ native, atol=ROUNDING / 10, rtol=0, check_preconditions=False
-    )
+    known = kak(native @ np.kron(*middle) @ native)
     return _turned([[PAULIS[0]] * 2, middle, [PAULIS[0]] * 2], known, wanted)
 
 
@@ -139,7 +134,7 @@ def _sycamore_layers(matrix: np.ndarray, middles: Middles, least: int) -> Layers
     import cirq_google
 
     a, b = cirq.LineQubit.range(2)
-    single = _as_layers(cirq_google.known_2q_op_to_sycamore_operations(cirq.CZ(a, b)))
+    single = _as_layers(cirq_google.known_2q_op_to_sycamore_operations(cirq.CZ(a, b)) or ())
     options = [single]
     for middle in middles:
         joint = [s @ m.matrix() @ e for e, m, s in zip(options[0][-1], middle, single[0])]
@@ -159,7 +154,7 @@ def _sycamore_layers(matrix: np.ndarray, middles: Middles, least: int) -> Layers
     )
 
 
-def _as_layers(operations: Any) -> Layers:
+def _as_layers(operations: "cirq.OP_TREE") -> Layers:
     """From Cirq operations on `LineQubit`s 0 and 1."""
     import cirq
 

@@ -18,10 +18,10 @@ class Tableau:
 
     @classmethod
     def after(cls, steps: Iterable[Step], size: int) -> "Tableau":
-        frame = cls(size)
+        tableau = cls(size)
         for step in steps:
-            frame.apply(step)
-        return frame
+            tableau.apply(step)
+        return tableau
 
     def at_start(self, string: Pauli) -> Pauli:
         """What a whole string, at this point, was at the start."""

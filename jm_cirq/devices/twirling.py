@@ -40,13 +40,13 @@ def twirl_values(
     before, after = passing_paulis(circuit.gate)
     gates: list[NativeGate] = []
     matrices: list[np.ndarray] = []
-    # The gate that opened each qubit's frame, if its Pauli is not drawn yet; then what it became.
+    # The gate that opened each qubit's twirl, if its Pauli is not drawn yet; then what it became.
     opened: dict[int, int] = {}
-    frames: dict[int, np.ndarray] = {}
+    to_undo: dict[int, np.ndarray] = {}
 
     def draw(qubit: int, paulis: np.ndarray, result: np.ndarray) -> None:
         place = opened.pop(qubit)
-        matrices[place], frames[qubit] = paulis @ matrices[place], result
+        matrices[place], to_undo[qubit] = paulis @ matrices[place], result
 
     for gate in itertools.chain(*circuit.layers):
         qubit = gate.qubits[0]
@@ -61,7 +61,7 @@ def twirl_values(
             # The qubit idled. Echoes change a Pauli by its sign at most.
             draw(qubit, *[PAULIS[rng.integers(len(PAULIS), size=masks)]] * 2)
         if gate.closes:
-            matrix = matrix @ frames.pop(qubit).conj().swapaxes(1, 2)
+            matrix = matrix @ to_undo.pop(qubit).conj().swapaxes(1, 2)
         if gate.opens:
             opened[qubit] = len(gates)
         gates.append(gate)

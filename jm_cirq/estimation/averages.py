@@ -43,14 +43,10 @@ class Average:
 def sum_of(parts: list[Average]) -> Average:
     """Adds independent averages, with Satterthwaite's degrees of freedom."""
     variance = sum(part.variance for part in parts)
-    doubt = sum(part.variance**2 / part.degrees_of_freedom for part in parts)
-    freedom = variance**2 / doubt if doubt else 1e9
-    return Average(
-        sum(part.value for part in parts),
-        variance,
-        freedom,
-        sum(part.third_cumulant for part in parts),
-    )
+    scatter = sum(part.variance**2 / part.degrees_of_freedom for part in parts)
+    freedom = variance**2 / scatter if scatter else 1e9
+    third_cumulant = sum(part.third_cumulant for part in parts)
+    return Average(sum(part.value for part in parts), variance, freedom, third_cumulant)
 
 
 def average(record: Record, estimator: Estimator, coefficients: np.ndarray, groups: int) -> Average:
@@ -94,7 +90,8 @@ def _median(total: Average, group_means: np.ndarray) -> Average:
         return total
     # The median of skewed means is biased, by about this much, which joins the error bar.
     bias = groups * total.third_cumulant / (6 * total.variance) if total.variance else 0.0
-    spread = median_variance(groups) * total.variance + bias**2
+    # The median of normal values has at most π/2 times the variance of their mean.
+    spread = (np.pi / 2 if groups > 2 else 1.0) * total.variance + bias**2
     return Average(float(np.median(group_means)), spread, total.degrees_of_freedom)
 
 
@@ -128,11 +125,6 @@ def half_width(errors: ArrayLike, freedom: ArrayLike, confidence: float) -> np.n
     if not 0 < confidence < 1:
         raise InputError(f"the confidence must lie between 0 and 1, not {confidence}")
     return scipy.special.stdtrit(freedom, (1 + confidence) / 2) * errors
-
-
-def median_variance(groups: int) -> float:
-    """The variance of the median of normal values over that of their mean, rounded up."""
-    return np.pi / 2 if groups > 2 else 1.0
 
 
 def unseen_variance(record: Record, estimator: Estimator, coefficients: np.ndarray) -> np.ndarray:

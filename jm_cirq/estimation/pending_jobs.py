@@ -67,11 +67,7 @@ def on_measured_settings(estimator: Estimator, record: Record) -> Estimator:
 
 
 def _covered(record: Record, without: set[int]) -> bool:
+    if (record.scheme.randomized and without) or any(map(record.scheme.frame_of, without)):
+        return False
     others = np.delete(record.estimator.visibilities, list(without), axis=0)
-    if record.scheme.randomized and without:
-        return False
-    if any(map(record.scheme.frame_of, without)):
-        return False
-    if not len(record.estimator.terms):
-        return True
-    return bool(len(others) and others.any(axis=0).all())
+    return bool(others.any(axis=0).all())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
@@ -10,13 +10,22 @@ import scipy.sparse.linalg
 
 from jm_cirq.common.display import html_result, short_repr, with_error
 from jm_cirq.common.errors import InputError, require_memory
-from jm_cirq.common.files import PathLike, atomic_write
+from jm_cirq.common.files import Json, PathLike, atomic_write
 from jm_cirq.common.notes import Noted, notes_json
 from jm_cirq.estimation.averages import half_width
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.conversions import from_openfermion, majorana_products
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.sectors import conserves
+
+if TYPE_CHECKING:
+    import openfermion
+
+# For each matrix: the orders of indices that give the same element, and the swaps that they take.
+_INDEX_ORDERS = (
+    [([0, 1], 0)],
+    [([0, 1, 2, 3], 0), ([1, 0, 2, 3], 1), ([0, 1, 3, 2], 1), ([1, 0, 3, 2], 0)],
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,21 +53,18 @@ class Rdm(Noted):
         margin = self._margin(order, confidence)
         return values - margin, values + margin
 
-    def to_openfermion(self) -> Any:
+    def to_openfermion(self) -> "openfermion.InteractionRDM":
         """The matrices as an `openfermion.InteractionRDM`."""
         import openfermion
 
         return openfermion.InteractionRDM(self.one_body, self._both()[1])
 
-    def expectation(self, operator: Any) -> float:
+    def expectation(self, operator: "Hamiltonian | openfermion.SymbolicOperator") -> float:
         """Of a `Hamiltonian` or OpenFermion operator that conserves the particle number."""
         hamiltonian = operator if isinstance(operator, Hamiltonian) else from_openfermion(operator)
         highest = int(monomials.degrees(hamiltonian.terms).max(initial=2))
-        if (
-            highest > 4
-            or hamiltonian.modes > len(self.one_body)
-            or not conserves(hamiltonian, np.ones(hamiltonian.modes))
-        ):
+        fits = highest <= 4 and hamiltonian.modes <= len(self.one_body)
+        if not (fits and conserves(hamiltonian, np.ones(hamiltonian.modes))):
             raise InputError(
                 "the RDMs give only one- and two-body operators on their modes that "
                 "conserve the particle number"
@@ -95,17 +101,14 @@ class Rdm(Noted):
             }
         return {name: float(value) for name, value in result.items()}
 
-    def to_json(self, *, two_body: bool = True) -> dict[str, Any]:
+    def to_json(self, *, two_body: bool = True) -> Json:
         """Each matrix is {"real": …, "imag": …}, as nested lists."""
         arrays = {
             name: {"real": array.real.tolist(), "imag": array.imag.tolist()}
             for name, array in self._arrays(two_body).items()
         }
-        return {
-            "shots": self.shots,
-            "diagnostics": self.diagnostics(),
-            **notes_json(self.notes),
-        } | arrays
+        summary = {"shots": self.shots, "diagnostics": self.diagnostics()}
+        return summary | notes_json(self.notes) | arrays
 
     def save(self, path: PathLike) -> None:
         """Writes the arrays and the notes as a NumPy `.npz` file."""
@@ -125,8 +128,8 @@ class Rdm(Noted):
             ("mode", "occupation"), enumerate(map(with_error, *diagonals)), self.notes
         )
 
-    def _arrays(self, two_body: bool) -> dict[str, Any]:
-        arrays: dict[str, Any] = {}
+    def _arrays(self, two_body: bool) -> Json:
+        arrays: Json = {}
         names = ("one_body", "two_body")[: 1 + (two_body and self.two_body is not None)]
         for order, name in enumerate(names, 1):
             arrays |= {key: getattr(self, key) for key in (name, f"{name}_error")}
@@ -200,11 +203,8 @@ class RdmMap:
             [matrix, scipy.sparse.csr_array(traces) @ matrix], format="csr"
         )
         used = np.flatnonzero(np.bincount(matrix.indices, minlength=len(terms))[1:]) + 1
-        self.terms, self.offset, self.matrix = (
-            terms[used],
-            matrix[:, [0]].toarray()[:, 0],
-            matrix[:, used],
-        )
+        self.terms, self.matrix = terms[used], matrix[:, used]
+        self.offset = matrix[:, [0]].toarray()[:, 0]
 
     def assemble(
         self,
@@ -215,16 +215,12 @@ class RdmMap:
         notes: Iterable[str],
     ) -> Rdm:
         """From each row's matrix·⟨terms⟩, its standard error and its degrees of freedom."""
-        matrices, spreads = (
-            self._tensors(self.offset + values, -1),
-            self._tensors(errors, 1),
-        )
+        one, two = self._tensors(self.offset + values, -1)
+        one_error, two_error = self._tensors(errors, 1)
         traces = tuple(errors[2 * self.count :].tolist())
         known = (each for each in self._tensors(freedom, 1) if each is not None)
         least = tuple(np.minimum(each.real, each.imag).astype(np.float32) for each in known)
-        return Rdm(
-            matrices[0], spreads[0], matrices[1], spreads[1], traces, shots, tuple(notes), least
-        )
+        return Rdm(one, one_error, two, two_error, traces, shots, tuple(notes), least)
 
     def elements_of(self, *tensors: np.ndarray) -> np.ndarray:
         values = np.concatenate(
@@ -243,20 +239,13 @@ class RdmMap:
         """Fills in all elements by symmetry. Errors, with `swap_sign` 1, never change sign."""
         values = rows[: self.count] + 1j * rows[self.count : 2 * self.count]
         tensors: list[Any] = [None, None]
-        for k, (indices, part) in enumerate(
-            zip(self.indices, np.split(values, [len(self.indices[0])]))
-        ):
+        parts = np.split(values, [len(self.indices[0])])
+        for k, (indices, part) in enumerate(zip(self.indices, parts)):
             tensors[k] = tensor = np.zeros((self.modes,) * indices.shape[1], complex)
-            orders = (
-                [((0, 1), 0)]
-                if k == 0
-                else [((0, 1, 2, 3), 0), ((1, 0, 2, 3), 1), ((0, 1, 3, 2), 1), ((1, 0, 3, 2), 0)]
-            )
-            for order, swaps in orders:
-                tensor[tuple(indices.T[list(order[::-1])])] = swap_sign**swaps * (
-                    part.conj() if swap_sign < 0 else part
-                )
-                tensor[tuple(indices.T[list(order)])] = swap_sign**swaps * part
+            adjoint = part.conj() if swap_sign < 0 else part
+            for order, swaps in _INDEX_ORDERS[k]:
+                tensor[tuple(indices.T[order[::-1]])] = swap_sign**swaps * adjoint
+                tensor[tuple(indices.T[order])] = swap_sign**swaps * part
         return tensors
 
 

@@ -53,6 +53,7 @@ def _in_frame(record: Record, setting: int) -> Record:
         dataclasses.replace(batch, variant=dataclasses.replace(batch.variant, setting=0))
         for batch in filter(is_own, record.batches)
     )
+    spin = record.sector.spin if frame.rails.any() else None
     turn, gates = frame.rotation.matrix, record.gates_before_mask(setting)
     return dataclasses.replace(
         record,
@@ -67,9 +68,7 @@ def _in_frame(record: Record, setting: int) -> Record:
         wiring=dataclasses.replace(
             wiring, preparation_gates=gates, frame_gates=[], free_state=None
         ),
-        sector=record.sector
-        if frame.rails.any()
-        else dataclasses.replace(record.sector, spin=None),
+        sector=dataclasses.replace(record.sector, spin=spin),
         covariances={name: turn.T @ own @ turn for name, own in record.covariances.items()},
         frame=frame,
     )

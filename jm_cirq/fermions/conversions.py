@@ -1,9 +1,9 @@
-"""Hamiltonians from ladder operators and OpenFermion, and back."""
+"""Hamiltonians from ladder operators, Pauli strings and OpenFermion's objects."""
 
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +12,15 @@ from jm_cirq.common.work import spans
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian, require_modes
 
+if TYPE_CHECKING:
+    import openfermion
+
+
 # Products of one shape: which factors create (1) or annihilate (0), their modes, their values.
 Ladders = tuple[Sequence[int], np.ndarray, np.ndarray]
+FermionTerms = Mapping[tuple[tuple[int, int], ...], complex]
+PauliString = tuple[tuple[int, str], ...]
+PauliTerms = Mapping[PauliString, complex]
 
 
 def majorana_products(actions: Sequence[int], modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +62,7 @@ def two_body_group(indices: np.ndarray, values: np.ndarray) -> Ladders:
     return (1, 1, 0, 0), *monomials.summed(merged[values != 0], values[values != 0])
 
 
-def from_fermion_terms(terms: Mapping[Any, Any], modes: int | None) -> Hamiltonian:
+def from_fermion_terms(terms: FermionTerms, modes: int | None) -> Hamiltonian:
     """From OpenFermion's {((mode, action), …): value}."""
     shapes = defaultdict(list)
     for term, value in zip(terms, as_numbers(terms.values())):
@@ -69,7 +76,7 @@ def from_fermion_terms(terms: Mapping[Any, Any], modes: int | None) -> Hamiltoni
     return from_ladders(groups, modes)
 
 
-def from_pauli_terms(terms: Mapping[Any, Any], modes: int | None) -> Hamiltonian:
+def from_pauli_terms(terms: PauliTerms, modes: int | None) -> Hamiltonian:
     """From OpenFermion's {((qubit, "X"), …): value}, read in the Jordan-Wigner encoding."""
     if modes is None:
         modes = max((qubit for term in terms for qubit, _ in term), default=0) + 1
@@ -90,7 +97,7 @@ def from_pauli_terms(terms: Mapping[Any, Any], modes: int | None) -> Hamiltonian
     return Hamiltonian.from_products(monomials.as_table(products), values, modes=modes)
 
 
-def from_openfermion(operator: Any, modes: int | None = None) -> Hamiltonian:
+def from_openfermion(operator: object, modes: int | None = None) -> Hamiltonian:
     import openfermion as of
 
     if isinstance(operator, of.PolynomialTensor):
@@ -107,16 +114,7 @@ def from_openfermion(operator: Any, modes: int | None = None) -> Hamiltonian:
     raise InputError(f"cannot make a Hamiltonian from a {type(operator).__name__}")
 
 
-def to_openfermion(hamiltonian: Hamiltonian) -> Any:
-    """The Hamiltonian as an `openfermion.MajoranaOperator`."""
-    import openfermion as of
-
-    phases = monomials.POWERS_OF_I[monomials.degrees(hamiltonian.terms) // 2 % 4]
-    terms = dict(zip(map(monomials.as_tuple, hamiltonian.terms), hamiltonian.coefficients * phases))
-    return of.MajoranaOperator.from_dict({(): hamiltonian.constant} | terms)
-
-
-def _tensor_groups(operator: Any) -> Iterable[Ladders]:
+def _tensor_groups(operator: "openfermion.PolynomialTensor") -> Iterable[Ladders]:
     for actions, tensor in operator.n_body_tensors.items():
         if not actions:
             yield constant_group(tensor)
@@ -128,7 +126,7 @@ def _tensor_groups(operator: Any) -> Iterable[Ladders]:
             yield actions, indices, values
 
 
-def as_numbers(values: Iterable[Any]) -> np.ndarray:
+def as_numbers(values: Iterable[complex]) -> np.ndarray:
     try:
         return np.array([complex(value) for value in values], complex)
     except TypeError as error:

@@ -81,9 +81,8 @@ def is_lattice(hamiltonian: Hamiltonian, filled: np.ndarray) -> bool:
 
 def excitation_probabilities(hamiltonian: Hamiltonian, filled: np.ndarray) -> np.ndarray:
     """The chance that each mode differs from a determinant, with each excitation mixed in alone."""
-    couplings, flips = excitation_couplings(hamiltonian, filled)
-    gaps = DiagonalEnergy(hamiltonian).changes(2.0 * filled - 1, flips)
-    weights = np.sin(np.arctan2(2 * couplings, np.abs(gaps)) / 2) ** 2
+    _, flips, angles = mixing_angles(hamiltonian, filled)
+    weights = np.sin(angles / 2) ** 2
     rows, places = np.nonzero(flips >= 0)
     odds = np.bincount(flips[rows, places], weights[rows], hamiltonian.modes)
     return (1 - np.exp(-2 * odds)) / 2
@@ -93,18 +92,20 @@ def excitation_couplings(
     hamiltonian: Hamiltonian, filled: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """|⟨m|H|n⟩| for each determinant m that H reaches from n, and the modes that it flips."""
-    elements, flips = excitation_elements(hamiltonian, filled)
+    elements, flips, _ = mixing_angles(hamiltonian, filled)
     return np.abs(elements), flips
 
 
-def excitation_elements(
-    hamiltonian: Hamiltonian, filled: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The same with their phases."""
+def mixing_angles(hamiltonian: Hamiltonian, filled: np.ndarray) -> tuple[np.ndarray, ...]:
+    """⟨m|H|n⟩ for each determinant m that H reaches from n, the modes that it flips, and θ.
+
+    Mixed in alone, m would have the amplitude sin(θ/2).
+    """
     rows = ~monomials.is_diagonal(hamiltonian.terms)
     values = own_amplitudes(hamiltonian.terms[rows], filled) * hamiltonian.coefficients[rows]
-    flips, total = monomials.summed(monomials.flipped_modes(hamiltonian.terms[rows]), values)
-    return total, flips
+    flips, elements = monomials.summed(monomials.flipped_modes(hamiltonian.terms[rows]), values)
+    gaps = DiagonalEnergy(hamiltonian).changes(2.0 * filled - 1, flips)
+    return elements, flips, np.arctan2(2 * np.abs(elements), np.abs(gaps))
 
 
 def own_amplitudes(terms: np.ndarray, filled: np.ndarray) -> np.ndarray:
@@ -127,14 +128,9 @@ def _start(sector: Sector, diagonal: DiagonalEnergy, rng: np.random.Generator | 
 def _descend(diagonal: DiagonalEnergy, signs: np.ndarray, hamiltonian: Hamiltonian) -> np.ndarray:
     """Takes the best move of one or two flips that keeps the stated electrons and spin."""
     moves = np.column_stack(np.triu_indices(len(signs) + 1, 1))[:, ::-1] - 1
-    charges = [
-        charge
-        for charge, fixed in (
-            (np.ones(len(signs)), hamiltonian.electrons),
-            ((-1.0) ** np.arange(len(signs)), hamiltonian.spin),
-        )
-        if fixed is not None
-    ]
+    spins = (-1.0) ** np.arange(len(signs))
+    stated = ((spins**2, hamiltonian.electrons), (spins, hamiltonian.spin))
+    charges = [charge for charge, fixed in stated if fixed is not None]
     while True:
         allowed = moves
         for charge in charges:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from jm_cirq.fermions import monomials
-from jm_cirq.fermions.determinants import DiagonalEnergy, excitation_elements, own_amplitudes
+from jm_cirq.fermions.determinants import mixing_angles, own_amplitudes
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 
 # Weaker excitations, and those beyond the strongest so many, are left out.
@@ -21,9 +21,8 @@ def first_order_parts(
     the terms that lead to it, and moves the diagonal terms by the weight |c|².
     """
     signs, modes = 2.0 * filled - 1, len(filled)
-    elements, flips = excitation_elements(hamiltonian, filled)
-    gaps = DiagonalEnergy(hamiltonian).changes(signs, flips)
-    sizes = np.sin(np.arctan2(2 * np.abs(elements), np.abs(gaps)) / 2)
+    elements, flips, angles = mixing_angles(hamiltonian, filled)
+    sizes = np.sin(angles / 2)
     sizes[monomials.degrees(flips) > 4] = 0
     kept = np.argsort(-sizes, kind="stable")[: min(MOST_EXCITATIONS, (sizes > FAINTEST).sum())]
     amplitudes, flips = -sizes[kept] * np.exp(1j * np.angle(elements[kept])), flips[kept]

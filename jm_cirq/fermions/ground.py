@@ -35,10 +35,7 @@ def _with_total_spin(hamiltonian: Hamiltonian) -> tuple[Hamiltonian, VectorState
     state, sector = _lowest(operator)
     if hamiltonian.multiplicity is None or hamiltonian.modes % 2:
         return operator, state, sector
-    square, scale = (
-        spin_squared(hamiltonian.modes),
-        np.abs(hamiltonian.coefficients).max(initial=0) or 1,
-    )
+    square = spin_squared(hamiltonian.modes)
     penalties = iter(SPIN_PENALTIES)
     while energy(square, state) - stated_square(hamiltonian) > PURE_SPIN:
         if (weight := next(penalties, None)) is None:
@@ -46,7 +43,7 @@ def _with_total_spin(hamiltonian: Hamiltonian) -> tuple[Hamiltonian, VectorState
                 f"the Hamiltonian mixes total spins, so it has no states of multiplicity "
                 f"{hamiltonian.multiplicity}: give n_α − n_β with --spin in its place"
             )
-        operator = with_spin_penalty(hamiltonian, weight * scale)
+        operator = with_spin_penalty(hamiltonian, weight * hamiltonian.scale)
         state, sector = _lowest(operator)
     return operator, state, sector
 

@@ -3,11 +3,11 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError, require_count
+from jm_cirq.common.files import Json
 from jm_cirq.fermions import monomials
 
 MAX_MODES = 2048
@@ -45,7 +45,7 @@ class Hamiltonian:
     spin: int | None = None
     notes: tuple[str, ...] = ()
     multiplicity: int | None = None
-    reading: Mapping[str, Any] = field(default_factory=dict)
+    reading: Json = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_modes(self.modes)
@@ -115,6 +115,11 @@ class Hamiltonian:
         constant = float(real[degrees == 0].sum())
         return cls(modes, table, real[keep], constant, notes=notes if len(dust) else ())
 
+    @property
+    def scale(self) -> float:
+        """The largest |coefficient|, to which tolerances are relative, or 1 if there is none."""
+        return float(np.abs(self.coefficients).max(initial=0)) or 1.0
+
     def in_sector(self, electrons: int | None, spin: int | None) -> "Hamiltonian":
         """Overrides what is given. A stored spin that the new electron count rules out lapses."""
         is_unchanged = spin is None and electrons in (None, self.electrons)
@@ -133,13 +138,13 @@ class Hamiltonian:
     def noting(self, *notes: str) -> "Hamiltonian":
         return dataclasses.replace(self, notes=self.notes + notes)
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """Without its reading or an unstated multiplicity, as a study names its tasks by this."""
         left_out = ("reading", "multiplicity" if self.multiplicity is None else "")
         return {k: v for k, v in vars(self).items() if k not in left_out}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Hamiltonian":
+    def from_data(cls, data: Json) -> "Hamiltonian":
         data = data | {"notes": tuple(data["notes"])}
         return cls(**data)
 
@@ -148,6 +153,12 @@ class Hamiltonian:
             f"<Hamiltonian: {self.modes} modes, {len(self.terms)} terms, "
             f"electrons={self.electrons}, spin={self.spin}>"
         )
+
+
+def plus(own: Hamiltonian, terms: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct terms and the coefficients of an operator with more terms added."""
+    both = monomials.stacked(own.terms, terms)
+    return monomials.summed(both, np.append(own.coefficients, values))
 
 
 def require_modes(modes: int) -> None:

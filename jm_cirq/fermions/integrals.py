@@ -26,6 +26,11 @@ class Block:
     spins: tuple[tuple[int, ...], ...]
     images: tuple[tuple[tuple[int, ...], bool], ...]
 
+    @classmethod
+    def of(cls, tensor: np.ndarray, spins: tuple[tuple[int, ...], ...]) -> "Block":
+        itself = ((tuple(range(tensor.ndim)), False),)
+        return cls(np.argwhere(tensor), tensor[tensor != 0], spins, itself)
+
     def expanded(self) -> tuple[np.ndarray, np.ndarray]:
         """Every integral over spin orbitals. A row that is its own image adds up to itself."""
         size = 100.0 * len(self.values) * len(self.images) * len(self.spins)
@@ -56,19 +61,10 @@ class Integrals:
 
     @classmethod
     def from_dense(
-        cls,
-        core: float,
-        one: np.ndarray,
-        two: np.ndarray,
-        electrons: int,
-        spin: int,
-        notes: tuple[str, ...] = (),
+        cls, core: float, one: np.ndarray, two: np.ndarray, electrons: int, spin: int
     ) -> "Integrals":
-        blocks = (
-            Block(np.argwhere(one), one[one != 0], ((UP,), (DOWN,)), (((0, 1), False),)),
-            Block(np.argwhere(two), two[two != 0], SAME_ORBITALS, (((0, 1, 2, 3), False),)),
-        )
-        return cls(len(one), float(core), blocks, int(electrons), int(spin), notes)
+        blocks = (Block.of(one, ((UP,), (DOWN,))), Block.of(two, SAME_ORBITALS))
+        return cls(len(one), float(core), blocks, int(electrons), int(spin))
 
     @classmethod
     def from_unrestricted(
@@ -76,10 +72,8 @@ class Integrals:
     ) -> "Integrals":
         """`one` is for up and for down spins, and `two` for up-up, up-down and down-down."""
         tensors = (*one, two[0], two[1], two[1].transpose(2, 3, 0, 1), two[2])
-        blocks = tuple(
-            Block(np.argwhere(each), each[each != 0], (spins,), ((tuple(range(each.ndim)), False),))
-            for each, spins in zip(tensors, ((UP,), (DOWN,), *SAME_ORBITALS))
-        )
+        spins = ((UP,), (DOWN,), *SAME_ORBITALS)
+        blocks = tuple(Block.of(each, (own,)) for each, own in zip(tensors, spins))
         return cls(len(one[0]), float(core), blocks, int(up + down), int(up - down))
 
     @classmethod

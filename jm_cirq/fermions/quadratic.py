@@ -1,7 +1,5 @@
 """Ground states of free fermions."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 
@@ -22,7 +20,7 @@ def is_quadratic(hamiltonian: Hamiltonian) -> bool:
 
 
 def quadratic_ground_state(
-    operator: Any, electrons: int | None = None, spin: int | None = None
+    operator: object, electrons: int | None = None, spin: int | None = None
 ) -> tuple[GaussianState, bool]:
     """The lowest state of a quadratic operator, and whether another state is as low.
 

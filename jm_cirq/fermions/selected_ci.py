@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from jm_cirq.fermions import monomials
-from jm_cirq.fermions.determinants import DiagonalEnergy, excitation_elements, own_amplitudes
+from jm_cirq.fermions.determinants import mixing_angles, own_amplitudes
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 
 # Determinants with a smaller amplitude are left out.
@@ -50,9 +50,7 @@ def singles_and_doubles(
 
     Excitations keep the electrons on each rail.
     """
-    elements, flips = excitation_elements(hamiltonian, filled)
-    gaps = DiagonalEnergy(hamiltonian).changes(2.0 * filled - 1, flips)
-    sizes = np.arctan2(2 * np.abs(elements), np.abs(gaps))
+    _, flips, sizes = mixing_angles(hamiltonian, filled)
     order = np.argsort(-sizes.round(12), kind="stable")
     doubles = flips[order][(sizes[order] > FAINTEST) & (monomials.degrees(flips[order]) <= 4)]
     singles = [

@@ -42,7 +42,7 @@ class WickEnergy:
         size = self.size = 2 * hamiltonian.modes
         y_counts = np.count_nonzero((terms >= 0) & (terms % 2 == 1), axis=1)
         self.is_real = not ((degrees // 2 + y_counts) % 2).any()
-        self.scale = float(np.abs(values).max(initial=0)) or 1.0
+        self.scale = hamiltonian.scale
         pairs = terms[degrees == 2]
         self.linear = np.zeros(size**2)
         np.add.at(self.linear, pairs[:, 0] * size + pairs[:, 1], values[degrees == 2])

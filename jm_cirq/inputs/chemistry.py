@@ -1,10 +1,12 @@
-"""Integrals through PySCF: from a geometry."""
+"""Integrals from a geometry, through PySCF."""
 
 import dataclasses
 import importlib.util
 import os
 import re
-from typing import Any
+from typing import TYPE_CHECKING
+
+import scipy
 
 from jm_cirq.common.errors import InputError, require_choice
 from jm_cirq.fermions.integrals import Integrals
@@ -12,6 +14,10 @@ from jm_cirq.inputs.options import Reading
 from jm_cirq.inputs.potentials import core_potential
 from jm_cirq.inputs.pyscf_objects import pyscf_integrals
 from jm_cirq.inputs.xyz import Geometry
+
+if TYPE_CHECKING:
+    from pyscf import gto, scf
+
 
 UNITS = ("angstrom", "bohr")
 CLOSEST_ATOMS = 0.05
@@ -39,13 +45,11 @@ def molecular_integrals(geometry: Geometry, reading: Reading) -> Integrals:
         note += f", in {reading.orbitals} orbitals"
     if potentials:
         note += f", and the core potential {potentials}"
-    multiplicity = (
-        None if geometry.spin is None or reading.wanted_spin is not None else geometry.spin + 1
-    )
+    multiplicity = None if spin is None or reading.wanted_spin is not None else spin + 1
     return dataclasses.replace(found, notes=(note, *found.notes), multiplicity=multiplicity)
 
 
-def _with_orbitals(molecule: Any, reading: Reading) -> Any:
+def _with_orbitals(molecule: "gto.Mole", reading: Reading) -> "gto.Mole | scf.hf.SCF":
     """The molecule itself, or a field that only holds orbitals which need no iteration."""
     from pyscf import lo, scf
 
@@ -62,10 +66,11 @@ def _with_orbitals(molecule: Any, reading: Reading) -> Any:
     return field
 
 
-def _molecule(geometry: Geometry, basis: str, charge: int, spin: int | None, unit: str) -> Any:
+def _molecule(
+    geometry: Geometry, basis: str, charge: int, spin: int | None, unit: str
+) -> "gto.Mole":
     from pyscf import gto
     from pyscf.data.elements import ELEMENTS
-    from scipy.spatial import KDTree
 
     symbols = []
     for atom, label in enumerate(geometry.labels):
@@ -75,13 +80,9 @@ def _molecule(geometry: Geometry, basis: str, charge: int, spin: int | None, uni
         symbols.append("H" if name in ("D", "T") else name)
         if symbols[-1] not in ELEMENTS[1:]:
             raise geometry.fault(atom, f"{label[:20]!r} is not an element")
-    if close := sorted(KDTree(geometry.coordinates).query_pairs(CLOSEST_ATOMS)):
+    if close := sorted(scipy.spatial.KDTree(geometry.coordinates).query_pairs(CLOSEST_ATOMS)):
         first, second = close[0]
-        other = (
-            f"atom {first + 1}"
-            if geometry.lines is None
-            else f"that of line {geometry.lines[first]}"
-        )
+        other = f"that of line {geometry.lines[first]}" if geometry.lines else f"atom {first + 1}"
         raise geometry.fault(second, f"this atom lies on {other}")
     # PySCF would open a file of this name, and evaluate parts of it.
     if not re.fullmatch(r"[\w+*(),-]+", basis) or os.path.exists(basis):

@@ -6,8 +6,8 @@ import re
 from typing import Any
 
 from jm_cirq.common.errors import InputError
-from jm_cirq.common.files import PathLike
-from jm_cirq.inputs.text import error_at
+from jm_cirq.common.files import Json, PathLike
+from jm_cirq.inputs.text import error_at, error_in
 
 _ANGLE = re.compile(r"\w*exponent\w*|\w*rads|\w*radians|theta|phi|global_shift|approx|real|imag")
 
@@ -34,11 +34,13 @@ def parse_cirq_json(path: PathLike, text: str) -> Any:
         raise InputError(f"{path} is not valid Cirq JSON: {error}") from error
 
 
-def require_numbers(path: PathLike, text: str) -> None:
-    """Refuses angles that are quoted or not finite, which Cirq would take and fail on later."""
+def parse_with_numbers(path: PathLike, text: str) -> Any:
+    """Also refuses angles that are quoted or not finite, which Cirq would fail on only later."""
 
-    def check(fields: dict[str, Any]) -> None:
-        kind = str(fields.get("cirq_type"))
+    def check(fields: Json) -> Json:
+        if "cirq_type" not in fields:
+            return fields
+        kind = str(fields["cirq_type"])
         for name, value in fields.items():
             # SymPy would evaluate text among an expression's arguments.
             is_expression = kind.startswith("sympy.") and name != "name" and name != "cirq_type"
@@ -53,20 +55,16 @@ def require_numbers(path: PathLike, text: str) -> None:
                         cause += " but text in quotes"
                     if place is None:
                         raise InputError(f"{path}: {cause}")
-                    raise error_at(path, text.count("\n", 0, place.end()) + 1, cause)
+                    raise error_in(path, text, place.end(), cause)
             if value is None:
                 raise InputError(f"{path}: the {name} of a {kind} is null, which is not a number")
-
-    def visited(fields: dict[str, Any]) -> Any:
-        if "cirq_type" in fields:
-            check(fields)
-            return {}
-        return fields
+        return {}
 
     try:
-        json.loads(text, object_hook=visited)
+        json.loads(text, object_hook=check)
     except InputError:
         raise
     except (ValueError, RecursionError):
         # `parse_cirq_json` says what is wrong with the syntax.
-        return
+        pass
+    return parse_cirq_json(path, text)

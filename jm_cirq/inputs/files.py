@@ -9,10 +9,10 @@ import re
 from typing import Any
 
 from jm_cirq.common.errors import InputError
-from jm_cirq.common.files import PathLike
+from jm_cirq.common.files import Json, PathLike
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.integrals import Integrals
-from jm_cirq.inputs.cirq_json import parse_cirq_json, require_numbers
+from jm_cirq.inputs.cirq_json import parse_with_numbers
 from jm_cirq.inputs.fcidump.header import START
 from jm_cirq.inputs.fcidump.reader import parse_fcidump
 from jm_cirq.inputs.libraries import from_cirq
@@ -23,7 +23,7 @@ from jm_cirq.inputs.paulis.labels import from_data, looks_like_labels, parse_lab
 from jm_cirq.inputs.paulis.sums import PauliSum
 from jm_cirq.inputs.paulis.tables import label_table
 from jm_cirq.inputs.qcschema import from_atom_list, is_atom_list, is_qcschema, parse_qcschema
-from jm_cirq.inputs.text import error_at, is_gzipped, read_bytes, read_text, unquoted
+from jm_cirq.inputs.text import error_at, error_in, is_gzipped, read_bytes, read_text, unquoted
 from jm_cirq.inputs.unsupported import HEAD, refuse_binary, refuse_text
 from jm_cirq.inputs.xyz import Geometry, looks_like_xyz, parse_xyz
 
@@ -66,7 +66,7 @@ def read_file(path: PathLike, reading: Reading) -> Found:
     if TITLE.match(lines[0]) or TERM.match(lines[0]):
         return _operator(path, text, reading)
     cause = f"{lines[0].strip()[:40]!r} starts no FCIDUMP, XYZ geometry or operator"
-    raise error_at(path, text.count("\n", 0, start) + 1, cause)
+    raise error_in(path, text, start, cause)
 
 
 def read_data(name: PathLike, data: Any, reading: Reading) -> Found:
@@ -83,11 +83,8 @@ def read_data(name: PathLike, data: Any, reading: Reading) -> Found:
 
 def _is_labels(lines: list[str]) -> bool:
     """A whole coefficient on its own line looks like a count of atoms."""
-    return (
-        len(lines) > 1
-        and bool(re.fullmatch(r"\s*[IXYZ]{2,}\s*", lines[1]))
-        and len(lines[-1].split()) == 1
-    )
+    is_label = len(lines) > 1 and re.fullmatch(r"\s*[IXYZ]{2,}\s*", lines[1])
+    return bool(is_label) and len(lines[-1].split()) == 1
 
 
 def _operator(path: PathLike, text: str, reading: Reading, *more: str) -> Hamiltonian | PauliSum:
@@ -99,8 +96,7 @@ def _operator(path: PathLike, text: str, reading: Reading, *more: str) -> Hamilt
 def _read_json(path: PathLike, text: str, reading: Reading) -> Found:
     if '"cirq_type"' in text:
         reading.require_only(QUBITS)
-        require_numbers(path, text)
-        content = parse_cirq_json(path, text)
+        content = parse_with_numbers(path, text)
         if hasattr(content, "all_operations"):
             raise InputError(f"{path} is a Cirq circuit: give it as --state")
         return from_cirq(content)
@@ -115,9 +111,9 @@ def _read_json(path: PathLike, text: str, reading: Reading) -> Found:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
     """JSON would keep the last in silence."""
-    found: dict[str, Any] = {}
+    found: Json = {}
     for key, value in pairs:
         if key in found:
             raise InputError(f"the key {key[:40]!r} is given twice")

@@ -13,7 +13,7 @@ from jm_cirq.inputs.paulis.sums import PauliSum
 from jm_cirq.inputs.pyscf_objects import SAME_ENERGY, determinant_energy
 
 
-def library_of(value: Any) -> str | None:
+def library_of(value: object) -> str | None:
     """The first of those that we read among the homes of its classes."""
     homes = {kind.__module__.partition(".")[0].lstrip("_") for kind in type(value).__mro__}
     known = ("openfermion", "cirq", "qiskit", "pennylane", "pyscf", "ffsim")
@@ -41,7 +41,7 @@ def from_library(value: Any, modes: int | None, label_order: str | None) -> Hami
     raise InputError(f"cannot make a Hamiltonian from a {type(value).__name__}")
 
 
-def from_cirq(value: Any) -> PauliSum:
+def from_cirq(value: object) -> PauliSum:
     """`LineQubit(j)` is mode j, `GridQubit`s follow the snake, and others are sorted."""
     import cirq
 
@@ -65,7 +65,7 @@ def from_cirq(value: Any) -> PauliSum:
     return PauliSum(terms, notes=tuple(notes))
 
 
-def _from_pennylane(value: Any) -> PauliSum:
+def _from_pennylane(value: object) -> PauliSum:
     sentence = getattr(value, "pauli_rep", None)
     if not isinstance(sentence, Mapping):
         raise InputError(f"this {type(value).__name__} of PennyLane is not a sum of Pauli strings")

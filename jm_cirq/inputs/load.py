@@ -1,14 +1,14 @@
 """Hamiltonians from names, files and other libraries' objects."""
 
-import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from jm_cirq.common.errors import InputError
+from jm_cirq.common.errors import InputError, located
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note, issue_warnings
 from jm_cirq.fermions import monomials
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 HamiltonianLike: TypeAlias = (
     "PathLike | Hamiltonian | openfermion.SymbolicOperator | openfermion.PolynomialTensor "
     "| openfermion.MajoranaOperator | openfermion.DiagonalCoulombHamiltonian "
-    "| openfermion.MolecularData | cirq.PauliSum | Mapping[str, Any] | Sequence[Any]"
+    "| openfermion.MolecularData | cirq.PauliSum | Mapping[str, object] | Sequence[object]"
 )
 LOOKS_BLOCKED = Note(
     "the operator keeps the spins apart only if they lie in two blocks, and was read as "
@@ -145,9 +145,9 @@ def _beside(
     if isinstance(found, Integrals):
         is_cut = reading.active and found.modes > hamiltonian.modes
         return _expanded(found, reading if is_cut else Reading())
-    encoding = None
-    if isinstance(found, PauliSum):
-        encoding = found.encoding or reading.operator_encoding
+    encoding = (
+        (found.encoding or reading.operator_encoding) if isinstance(found, PauliSum) else None
+    )
     # What a qubit or a mode stands for depends on how many there are, also beyond those in use.
     modes, order = max(found.modes, hamiltonian.modes), reading.operator_spin_order
     own = Reading(modes=modes, operator_encoding=encoding, operator_spin_order=order)
@@ -159,23 +159,19 @@ def _beside(
     return observable
 
 
-@contextlib.contextmanager
-def _naming(source: HamiltonianLike) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if not isinstance(source, str | os.PathLike):
-            raise
-        raise type(error)(f"{source}: {error}") from None
+def _naming(source: HamiltonianLike) -> AbstractContextManager[None]:
+    return located(source) if isinstance(source, str | os.PathLike) else nullcontext()
 
 
-def read_source(source: Any, **options: Any) -> Hamiltonian | Integrals:
+def read_source(source: HamiltonianLike, **options: Any) -> Hamiltonian | Integrals:
     """Reads and checks a source, but leaves integrals unexpanded where it can."""
     found, left = _read(source, Reading(**options))
     return found if isinstance(found, Integrals) and not left.active else _expanded(found, left)
 
 
-def _read(source: Any, reading: Reading) -> tuple[Hamiltonian | Integrals | PauliSum, Reading]:
+def _read(
+    source: HamiltonianLike, reading: Reading
+) -> tuple[Hamiltonian | Integrals | PauliSum, Reading]:
     """And the options that are still to be applied."""
     if library_of(source) == "pyscf":
         reading.require_only(())
@@ -188,13 +184,13 @@ def _read(source: Any, reading: Reading) -> tuple[Hamiltonian | Integrals | Paul
     return found, reading
 
 
-def _has_spin_order(source: Any) -> bool:
+def _has_spin_order(source: HamiltonianLike) -> bool:
     """Whether a fermionic operator only numbers its modes, and does not name their spins."""
     is_file = isinstance(source, str | os.PathLike)
     return is_file or (library_of(source) == "openfermion" and not is_paired(source))
 
 
-def _found(source: Any, reading: Reading) -> Found:
+def _found(source: HamiltonianLike, reading: Reading) -> Found:
     if isinstance(source, str) and source.lower().startswith("hubbard:"):
         source = hubbard(source.partition(":")[2])
     elif isinstance(source, str) and source.lower() in MOLECULES:
@@ -231,17 +227,15 @@ def _expanded(found: Hamiltonian | Integrals | PauliSum, reading: Reading) -> Ha
         found = found.with_modes(reading.modes)
         if reading.operator_spin_order == "blocked":
             places = Encoding(found.modes, spin_order="blocked").positions
-            found = Encoding(found.modes, order=np.argsort(places).tolist()).ordered_hamiltonian(
-                found
-            )
+            interleaving = Encoding(found.modes, order=np.argsort(places).tolist())
+            found = interleaving.ordered_hamiltonian(found)
         if reading.operator_spin_order is not None:
             found = found.noting(STATED_ORDER)
     if reading.active:
         found, electrons = active_space(found, electrons, *reading.active), None
-    hamiltonian = (
-        found.hamiltonian().with_modes(reading.modes) if isinstance(found, Integrals) else found
-    )
-    return hamiltonian.in_sector(electrons, spin)
+    if isinstance(found, Integrals):
+        found = found.hamiltonian().with_modes(reading.modes)
+    return found.in_sector(electrons, spin)
 
 
 def looks_blocked(operator: Hamiltonian) -> bool:

@@ -4,7 +4,7 @@ OpenFermion's own loader appends ".hdf5" to the name and reads a missing value a
 """
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
@@ -14,6 +14,10 @@ from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note
 from jm_cirq.fermions.hamiltonian import require_modes
 from jm_cirq.fermions.integrals import Integrals
+
+if TYPE_CHECKING:
+    import openfermion
+
 
 RANKS = {
     "nuclear_repulsion": 0,
@@ -26,12 +30,10 @@ IDENTITY = ("nuclear_repulsion", "hf_energy", "n_electrons", "n_orbitals", "mult
 SAME_ENERGY = 1e-4
 
 
-def from_molecular_data(molecule: Any) -> Integrals:
+def from_molecular_data(molecule: "openfermion.MolecularData") -> Integrals:
     """The object reads its integrals from its file only now, which may hold another by now."""
-    if (
-        getattr(molecule, "_two_body_integrals", True) is None
-        or molecule._one_body_integrals is None
-    ):
+    is_unread = getattr(molecule, "_two_body_integrals", True) is None
+    if is_unread or molecule._one_body_integrals is None:
         _require_own_file(molecule)
     one, two = molecule.one_body_integrals, molecule.two_body_integrals
     if np.ndim(one) != 2 or np.ndim(two) != 4 or molecule.nuclear_repulsion is None:
@@ -42,11 +44,8 @@ def from_molecular_data(molecule: Any) -> Integrals:
         return found
     up = (molecule.n_electrons + molecule.multiplicity - 1) // 2
     filled = np.arange(len(one)) < np.array([[up], [molecule.n_electrons - up]])
-    total, coulomb, exchange = (
-        filled.sum(axis=0),
-        np.einsum("pqqp->pq", two),
-        np.einsum("pqpq->pq", two),
-    )
+    total = filled.sum(axis=0)
+    coulomb, exchange = np.einsum("pqqp->pq", two), np.einsum("pqpq->pq", two)
     within = sum(row @ exchange @ row for row in filled)
     own = (found.core + total @ np.diagonal(one) + (total @ coulomb @ total - within) / 2).real
     if abs(own - molecule.hf_energy) < SAME_ENERGY:
@@ -58,7 +57,7 @@ def from_molecular_data(molecule: Any) -> Integrals:
     return dataclasses.replace(found, notes=(Note.warning(text, "integrals"),))
 
 
-def _require_own_file(molecule: Any) -> None:
+def _require_own_file(molecule: "openfermion.MolecularData") -> None:
     for name in IDENTITY:
         own, stored = getattr(molecule, name), molecule.get_from_file(name)
         if own is None or stored is None or stored.dtype.kind == "b":

@@ -4,15 +4,15 @@ import itertools
 import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from jm_cirq.common.errors import InputError
+from jm_cirq.common.errors import InputError, located
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import USUAL, usual_observables
 from jm_cirq.inputs.load import HamiltonianLike, read_observable
 from jm_cirq.inputs.qcschema import is_qcschema
 
-ObservablesLike: TypeAlias = "Mapping[str, HamiltonianLike] | Sequence[Any] | str"
+ObservablesLike: TypeAlias = "Mapping[str, HamiltonianLike] | Sequence[object] | str"
 ENERGY, MOST_OBSERVABLES = "energy", 10_000
 
 
@@ -35,10 +35,8 @@ def read_observables(given: ObservablesLike, hamiltonian: Hamiltonian) -> dict[s
     for name, source in entries:
         if not isinstance(name, str) or not name or name in found:
             raise InputError(f"each observable needs a name of its own, and {name!r} is none")
-        try:
+        with located(f"the observable {name}"):
             found[name] = read_observable(source, hamiltonian)
-        except InputError as error:
-            raise InputError(f"the observable {name}: {error}") from None
     if not found:
         raise InputError("no observable is named")
     return found
@@ -56,7 +54,7 @@ def _require_few(count: int) -> None:
         raise InputError(f"there are more than the limit of {MOST_OBSERVABLES:,} observables")
 
 
-def _entries(given: Any, modes: int) -> Iterator[tuple[Any, Any]]:
+def _entries(given: object, modes: int) -> Iterator[tuple[object, HamiltonianLike]]:
     if isinstance(given, Mapping):
         yield from given.items()
     elif isinstance(given, list | tuple):

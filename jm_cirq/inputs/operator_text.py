@@ -8,14 +8,15 @@ OpenFermion's own loader reads an empty body as the identity, and loses a last t
 import cmath
 import re
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
-from jm_cirq.common.errors import InputError
+from jm_cirq.common.errors import InputError, located
 from jm_cirq.common.files import PathLike
 from jm_cirq.fermions.conversions import from_fermion_terms
 from jm_cirq.fermions.hamiltonian import MAX_MODES, Hamiltonian
 from jm_cirq.inputs.paulis.sums import PauliSum
-from jm_cirq.inputs.text import error_at
+from jm_cirq.inputs.text import error_at, error_in
 
 TITLE = re.compile(r"\s*(\w+Operator)\s*:")
 TERM = re.compile(r"\s*+\+?\s*+([^\[\]]{0,200})\[([^\[\]\n]*)\]")
@@ -24,27 +25,16 @@ _LADDER, _PAULI = re.compile(r"([0-9]{1,9})(\^?)"), re.compile(r"([IXYZ])([0-9]{
 
 
 def parse_operator(path: PathLike, text: str, modes: int | None) -> Hamiltonian | PauliSum:
-    text = re.sub(
-        r"\s*\n",
-        lambda blank: "\n" * blank[0].count("\n"),
-        re.sub(r"[ \t]+", " ", re.sub("#.*", "", text)),
-    )
+    text = re.sub(r"[ \t]+", " ", re.sub("#.*", "", text))
+    text = re.sub(r"\s*\n", lambda blank: "\n" * blank[0].count("\n"), text)
     title = TITLE.match(text)
-    kind = (
-        title[1]
-        if title
-        else "QubitOperator"
-        if re.search(r"\[ ?[IXYZ]", text)
-        else "FermionOperator"
-    )
+    likely = "QubitOperator" if re.search(r"\[ ?[IXYZ]", text) else "FermionOperator"
+    kind = title[1] if title else likely
     if kind not in ("FermionOperator", "QubitOperator"):
-        raise error_at(
-            path, 1, f"a {kind} is not fermionic: only FermionOperator and QubitOperator are read"
-        )
+        cause = f"a {kind} is not fermionic: only FermionOperator and QubitOperator are read"
+        raise error_at(path, 1, cause)
 
-    def fault(offset: int, cause: str) -> InputError:
-        return error_at(path, text.count("\n", 0, offset) + 1, cause)
-
+    fault = partial(error_in, path, text)
     terms: dict[Any, complex] = defaultdict(complex)
     offset = title.end() if title else 0
     while match := TERM.match(text, offset):
@@ -52,11 +42,8 @@ def parse_operator(path: PathLike, text: str, modes: int | None) -> Hamiltonian 
         if terms and not re.match(r"\s*[-+]|\s*\n\s*[^\s\[]", match[0]):
             raise fault(match.end(1), "terms must be joined by + or -, with one [ ] in each")
         if value is None:
-            raise fault(
-                match.end(1),
-                f"the coefficient {match[1].strip().lstrip('+').strip()[:40]!r} is not a "
-                "finite number",
-            )
+            shown = match[1].strip().lstrip("+").strip()[:40]
+            raise fault(match.end(1), f"the coefficient {shown!r} is not a finite number")
         try:
             terms[_factors(match[2].split(), kind)] += value
         except InputError as error:
@@ -64,19 +51,14 @@ def parse_operator(path: PathLike, text: str, modes: int | None) -> Hamiltonian 
         offset = match.end()
     if rest := text[offset:].strip():
         place = len(text) - len(text[offset:].lstrip("+ \n")) if rest != "+" else offset
-        raise fault(
-            place,
-            f"expected a whole term such as 0.5 [1^ 0], but found {rest[:40]!r}: is the "
-            "file cut short?",
-        )
+        cause = f"expected a whole term such as 0.5 [1^ 0], but found {rest[:40]!r}"
+        raise fault(place, f"{cause}: is the file cut short?")
     if not terms:
         raise fault(offset, "the operator has no terms")
     if kind == "QubitOperator":
         return PauliSum(terms)
-    try:
+    with located(path):
         return from_fermion_terms(terms, modes)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _coefficient(text: str) -> complex | None:

@@ -2,23 +2,23 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError, require_choice, require_count
+from jm_cirq.common.files import Json
 from jm_cirq.fermions.encodings import ENCODINGS, SPIN_ORDERS
 from jm_cirq.fermions.hamiltonian import require_modes
 from jm_cirq.inputs.paulis.labels import LABEL_ORDERS
 
+GEOMETRY = ("basis", "charge", "unit", "frame", "orbitals")
 _ONLY_FOR = {
-    **dict.fromkeys(("basis", "charge", "unit", "frame", "orbitals"), "a geometry"),
+    **dict.fromkeys(GEOMETRY, "a geometry"),
     "operator_encoding": "a qubit operator",
     "operator_spin_order": "an operator on modes or qubits",
     "label_order": "Pauli labels",
     "dataset": "an HDF5 file of operators",
 }
-GEOMETRY = ("basis", "charge", "unit", "frame", "orbitals")
 ORBITALS = ("hartree-fock", "core", "atomic")
 FERMIONS = ("operator_spin_order",)
 QUBITS = ("operator_encoding", *FERMIONS)
@@ -73,7 +73,7 @@ class Reading:
         return self.multiplicity - 1 if self.spin is None and self.multiplicity else self.spin
 
     @property
-    def stated(self) -> dict[str, Any]:
+    def stated(self) -> Json:
         """The options that were given, as plain data."""
         given = {name: value for name, value in vars(self).items() if value is not None}
         return {name: np.asarray(value).tolist() for name, value in given.items()}

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from jm_cirq.common.errors import InputError
+from jm_cirq.common.errors import InputError, located
 from jm_cirq.common.files import PathLike
-from jm_cirq.inputs.cirq_json import parse_cirq_json, require_numbers
+from jm_cirq.inputs.cirq_json import parse_with_numbers
 from jm_cirq.inputs.text import LOOKALIKES, read_text
 
 MAX_POINTS = 100_000
 _EXAMPLE = "a=0.1,b=0.2"
 
 
-def parse_params(given: Any) -> list[dict[str, float]]:
+def parse_params(given: object) -> list[dict[str, float]]:
     """One {symbol's name: value} for each point.
 
     `given` is text such as "a=0.1,b=0:1:5", the path of a sweep or a resolver in Cirq JSON, or a
@@ -70,18 +70,14 @@ def _values(name: str, text: str) -> list[float]:
 def _from_file(path: PathLike) -> list[dict[str, float]]:
     if not os.path.exists(path):
         raise InputError(f"the params {os.fspath(path)!r} are neither a file nor like {_EXAMPLE}")
-    text = read_text(path, numeric=False)
-    require_numbers(path, text)
-    content = parse_cirq_json(path, text)
+    content = parse_with_numbers(path, read_text(path, numeric=False))
     if content is None or isinstance(content, str):
         raise InputError(f"{path} holds no sweep and no resolver")
-    try:
+    with located(path):
         return parse_params(content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def _points(given: Any) -> Iterator[dict[str, float]]:
+def _points(given: object) -> Iterator[dict[str, float]]:
     import cirq
 
     if given is None:
@@ -112,7 +108,7 @@ def _choices(value: Any) -> Iterable[Any]:
     return value if is_list else [value]
 
 
-def _number(name: Any, value: Any) -> float:
+def _number(name: object, value: Any) -> float:
     try:
         number = complex(math.nan if isinstance(value, str | bool) else value)
     except (TypeError, ValueError, OverflowError):

@@ -58,6 +58,6 @@ def _core_share(basis: str, symbol: str) -> float:
         return 1.0
     atom = gto.M(atom=[(symbol, (0, 0, 0))], basis=basis, spin=charge % 2, verbose=0)
     sizes, vectors = np.linalg.eigh(atom.intor("int1e_ovlp"))
-    frame = vectors[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
-    lone = frame.T @ (atom.intor("int1e_kin") + atom.intor("int1e_nuc")) @ frame
+    span = vectors[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
+    lone = span.T @ (atom.intor("int1e_kin") + atom.intor("int1e_nuc")) @ span
     return float(scipy.linalg.eigvalsh(lone)[0] / (-(charge**2) / 2))

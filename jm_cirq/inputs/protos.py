@@ -1,7 +1,6 @@
 """Google's protos from users' files."""
 
 import contextlib
-from typing import Any
 
 from google.protobuf import json_format, message, text_format
 
@@ -11,7 +10,7 @@ from jm_cirq.inputs.cirq_json import parse_cirq_json
 from jm_cirq.inputs.text import read_bytes, read_text, unquoted
 
 
-def read_proto(path: PathLike, kind: Any, filled: str, what: str) -> Any:
+def read_proto(path: PathLike, kind: type[message.Message], filled: str, what: str) -> object:
     """A `kind` as binary, text or JSON, or any Cirq JSON. A true binary has its field `filled`."""
     with contextlib.suppress(message.DecodeError):
         if getattr(found := kind.FromString(read_bytes(path)), filled):
@@ -20,7 +19,7 @@ def read_proto(path: PathLike, kind: Any, filled: str, what: str) -> Any:
     if '"cirq_type"' in text:
         return parse_cirq_json(path, text)
     try:
-        parse: Any = json_format.Parse if text.lstrip().startswith("{") else text_format.Parse
+        parse = json_format.Parse if text.lstrip().startswith("{") else text_format.Parse
         return parse(text, kind())
     except (json_format.ParseError, text_format.ParseError) as error:
         raise InputError(f"{path} is not {what}: {brief(error)}") from error

@@ -1,7 +1,7 @@
 """Integrals from PySCF's objects, and whether they give the energy that the object states."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -15,12 +15,17 @@ from jm_cirq.fermions.integrals import Integrals
 from jm_cirq.fermions.states import energy
 from jm_cirq.inputs.options import Inherited, Reading
 
+if TYPE_CHECKING:
+    from pyscf import fci, gto, mcscf, scf
+
+
+Source: TypeAlias = "gto.Mole | scf.hf.SCF | mcscf.casci.CASBase"
 # The kind of a warning that the operator is right, but a named state is not the object's.
 OTHER_STATE = "other-state"
 SAME_ENERGY, MOST_SOLVED_MODES = 1e-5, 16
 
 
-def pyscf_integrals(source: Any, reading: Reading) -> Integrals:
+def pyscf_integrals(source: Source, reading: Reading) -> Integrals:
     """Of a molecule, a mean field in its own orbitals, or a CAS object in its active space."""
     from pyscf import ao2mo, lib, mcscf
 
@@ -54,7 +59,7 @@ def pyscf_integrals(source: Any, reading: Reading) -> Integrals:
     return _with_fixed_spin(dataclasses.replace(found, notes=notes), space.fcisolver)
 
 
-def _require_supported(source: Any) -> None:
+def _require_supported(source: Source) -> None:
     from pyscf import gto, mcscf, scf
 
     kind, field = type(source).__name__, getattr(source, "_scf", source)
@@ -71,7 +76,7 @@ def _cleaned(tensor: np.ndarray) -> np.ndarray:
     return np.where(np.abs(tensor) > 1e-13, tensor, 0)
 
 
-def _active_space(source: Any, reading: Reading) -> Any:
+def _active_space(source: Source, reading: Reading) -> "mcscf.casci.CASBase":
     from pyscf import mcscf, scf
 
     field = source if isinstance(source, scf.hf.SCF) else None
@@ -101,13 +106,13 @@ def _active_space(source: Any, reading: Reading) -> Any:
     return space
 
 
-def _fitted(field: Any, core: int, orbitals: int) -> list[np.ndarray]:
+def _fitted(field: "scf.hf.SCF", core: int, orbitals: int) -> list[np.ndarray]:
     """PySCF's UCASCI would take the exact integrals of a density-fitted field."""
     up, down = (each[:, core : core + orbitals] for each in field.mo_coeff)
     return [field.with_df.ao2mo((a, a, b, b)) for a, b in ((up, up), (up, down), (down, down))]
 
 
-def _is_unrestricted(field: Any) -> bool:
+def _is_unrestricted(field: "scf.hf.SCF") -> bool:
     """Whether the up spins' orbitals cannot hold the down spins as they are."""
     if np.ndim(field.mo_coeff) < 3:
         return False
@@ -115,11 +120,11 @@ def _is_unrestricted(field: Any) -> bool:
     return not np.allclose((up * filled) @ up.T, field.make_rdm1()[1], rtol=0, atol=1e-4)
 
 
-def _reaction_field(source: Any) -> np.ndarray | None:
+def _reaction_field(source: Source) -> np.ndarray | None:
     return getattr(getattr(source, "with_solvent", None), "v", None)
 
 
-def _solvation(source: Any) -> tuple[float, tuple[str, ...]]:
+def _solvation(source: Source) -> tuple[float, tuple[str, ...]]:
     """The solvent's energy, less what its potential among the integrals counts of it."""
     if not hasattr(source, "with_solvent"):
         return 0.0, ()
@@ -132,7 +137,7 @@ def _solvation(source: Any) -> tuple[float, tuple[str, ...]]:
     return float(source.with_solvent.e + cavity - counted), (Note(text, "solvent"),)
 
 
-def _with_fixed_spin(found: Integrals, solver: Any) -> Integrals:
+def _with_fixed_spin(found: Integrals, solver: "fci.direct_spin1.FCIBase") -> Integrals:
     """`fix_spin_` asks for a total spin, which is looked for where n_α − n_β is largest."""
     if not hasattr(solver, "ss_value"):
         return found
@@ -152,7 +157,7 @@ def _require_room(orbitals: int) -> None:
     require_memory(f"a Hamiltonian of {orbitals} orbitals", 1500.0 * orbitals**4, advice)
 
 
-def energy_warnings(source: Any, hamiltonian: Hamiltonian) -> tuple[Note, ...]:
+def energy_warnings(source: Source, hamiltonian: Hamiltonian) -> tuple[Note, ...]:
     """Where the object's `e_tot` is not that of the state that stands for it here."""
     is_space = hasattr(source, "fcisolver")
     if not (is_space or hasattr(source, "mo_occ")):
@@ -194,7 +199,7 @@ def determinant_energy(hamiltonian: Hamiltonian, *, lowest: bool) -> float:
     return hamiltonian.constant + float(DiagonalEnergy(hamiltonian)(2.0 * filled - 1))
 
 
-def _other_roots(solver: Any) -> list[str]:
+def _other_roots(solver: "fci.direct_spin1.FCIBase") -> list[str]:
     is_averaged = hasattr(solver, "weights")
     return _named(
         ("spatial symmetry (wfnsym)", getattr(solver, "wfnsym", None) is not None),
@@ -204,7 +209,7 @@ def _other_roots(solver: Any) -> list[str]:
     )
 
 
-def _other_fillings(field: Any) -> list[str]:
+def _other_fillings(field: "scf.hf.SCF") -> list[str]:
     filled = np.atleast_2d(0 if field.mo_occ is None else field.mo_occ)
     return _named(
         ("fractional occupations (smearing)", not np.allclose(filled, filled.round())),
@@ -213,7 +218,7 @@ def _other_fillings(field: Any) -> list[str]:
     )
 
 
-def _other_energies(field: Any) -> list[str]:
+def _other_energies(field: "scf.hf.SCF") -> list[str]:
     return _named(
         (f"density functional {getattr(field, 'xc', '')}", hasattr(field, "xc")),
         ("dispersion correction", getattr(field, "disp", None) or hasattr(field, "with_dftd3")),

@@ -7,12 +7,13 @@ module adds the gates, symbols and limits that Cirq lacks.
 import math
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import cirq
 import sympy
 from cirq.contrib.qasm_import import QasmException
 from cirq.contrib.qasm_import._parser import QasmGateStatement, QasmParser
+from ply.yacc import YaccProduction
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
@@ -20,6 +21,8 @@ from jm_cirq.inputs.qasm_dialects import RESET, plain_qasm
 from jm_cirq.inputs.states import MAX_OPERATIONS, TOO_MANY_OPERATIONS
 from jm_cirq.inputs.text import error_at
 
+Angle: TypeAlias = float | sympy.Expr
+Arithmetic = Callable[[Angle, Angle], Angle]
 _FUNCTIONS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 
 
@@ -90,7 +93,7 @@ class _Parser(QasmParser):
         self.in_definition = self.in_program = 0
 
     def _resolve_gate_operation(
-        self, args: list[list[cirq.Qid]], gate: str, p: Any, params: list[Any]
+        self, args: list[list[cirq.Qid]], gate: str, p: YaccProduction, params: list[Angle]
     ) -> None:
         """Counts the gates that a call unrolls to, before Cirq walks through them."""
         size = self.sizes.get(gate, 1) * max(map(len, args))
@@ -105,18 +108,18 @@ class _Parser(QasmParser):
             # Any use of this definition is refused, so it need not be built.
             p[0] = []
 
-    def _gate_def(self, p: list[Any], *, has_params: bool) -> None:
+    def _gate_def(self, p: YaccProduction, *, has_params: bool) -> None:
         super()._gate_def(p, has_params=has_params)
         self.sizes[p[2]], self.in_definition = max(1, self.in_definition), 0
 
-    def p_expr_identifier(self, p: Any) -> None:
+    def p_expr_identifier(self, p: YaccProduction) -> None:
         # pytket does not declare its symbols.
         is_taken = p[1] in ("nan", "inf", *self.qregs, *self.cregs)
         if not (is_taken or self.in_custom_gate_scope):
             self.input_params.setdefault(p[1], "float[64]")
         super().p_expr_identifier(p)
 
-    def p_expr_unary(self, p: Any) -> None:
+    def p_expr_unary(self, p: YaccProduction) -> None:
         p[0] = -p[2] if p[1] == "-" else p[2]
 
     p_expr_identifier.__doc__ = "expr : ID"
@@ -146,8 +149,8 @@ def _function(name: str) -> Any:
     return lambda x: getattr(sympy if isinstance(x, sympy.Basic) else math, name)(x)
 
 
-def _finite(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    def checked(left: Any, right: Any) -> Any:
+def _finite(operator: Arithmetic) -> Arithmetic:
+    def checked(left: Angle, right: Angle) -> Angle:
         value = operator(left, right)
         if isinstance(value, complex) or (isinstance(value, float) and not math.isfinite(value)):
             raise ValueError("it is not a finite real number")
@@ -162,7 +165,9 @@ class _ControlledU(QasmGateStatement):
     Cirq takes θ modulo 2π, which changes the sign of U. Under a control that sign matters.
     """
 
-    def on(self, params: list[Any], args: list[list[cirq.Qid]], lineno: int) -> Iterator[Any]:
+    def on(
+        self, params: list[Angle], args: list[list[cirq.Qid]], lineno: int
+    ) -> Iterator[cirq.Operation]:
         for pair in super().on(params, args, lineno):
             theta, phi, lam, gamma = (angle / math.pi for angle in [*params, 0][:4])
             control, target = pair.qubits

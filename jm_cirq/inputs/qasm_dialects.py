@@ -9,7 +9,7 @@ import re
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.fermions.hamiltonian import MAX_MODES
-from jm_cirq.inputs.text import error_at
+from jm_cirq.inputs.text import error_in
 
 # As a gate, a reset may stand in a definition, where Qiskit's `initialize` has it.
 RESET = "_reset"
@@ -36,7 +36,7 @@ def plain_qasm(path: PathLike, text: str) -> tuple[str, dict[str, str]]:
     """The program in the dialect of Cirq's parser, and the ASCII names given to other names."""
 
     def refuse(match: re.Match, cause: str) -> InputError:
-        return error_at(path, match.string.count("\n", 0, match.end()) + 1, cause)
+        return error_in(path, match.string, match.end(), cause)
 
     def blank(match: re.Match) -> str:
         return _blank(match[0])

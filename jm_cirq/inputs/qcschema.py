@@ -1,22 +1,21 @@
 """Geometries as plain data: QCSchema, and lists of atoms as OpenFermion and PySCF take them."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError
-from jm_cirq.common.files import PathLike
+from jm_cirq.common.files import Json, PathLike
 from jm_cirq.inputs.xyz import MAX_ATOMS, Geometry
 
 
-def is_qcschema(data: Any) -> bool:
+def is_qcschema(data: object) -> bool:
     molecule = data.get("molecule", data) if isinstance(data, Mapping) else None
     return isinstance(molecule, Mapping) and ("symbols" in molecule or "geometry" in molecule)
 
 
-def parse_qcschema(path: PathLike, data: Mapping[str, Any]) -> Geometry:
+def parse_qcschema(path: PathLike, data: Json) -> Geometry:
     """Its lengths are in bohr. Errors count atoms in place of lines."""
     molecule, model = data.get("molecule", data), data.get("model")
     symbols = molecule.get("symbols")
@@ -43,18 +42,15 @@ def parse_qcschema(path: PathLike, data: Mapping[str, Any]) -> Geometry:
     return Geometry(path, list(map(str, symbols)), places, None, "bohr", charge, spin, basis)
 
 
-def is_atom_list(data: Any) -> bool:
+def is_atom_list(data: object) -> bool:
     first = data[0] if isinstance(data, list | tuple) and data else None
     if not (isinstance(first, list | tuple) and len(first) == 2 and isinstance(first[0], str)):
         return False
-    return (
-        isinstance(first[1], list | tuple | np.ndarray)
-        and len(first[1]) == 3
-        and not isinstance(first[1][0], str)
-    )
+    is_triple = isinstance(first[1], list | tuple | np.ndarray) and len(first[1]) == 3
+    return is_triple and not isinstance(first[1][0], str)
 
 
-def from_atom_list(path: PathLike, atoms: Any) -> Geometry:
+def from_atom_list(path: PathLike, atoms: Sequence) -> Geometry:
     if not all(is_atom_list([atom]) for atom in atoms):
         raise InputError(f"{path}: each atom must be its element and three coordinates")
     symbols, places = zip(*atoms)
@@ -63,7 +59,7 @@ def from_atom_list(path: PathLike, atoms: Any) -> Geometry:
     )
 
 
-def _whole(path: PathLike, molecule: Mapping[str, Any], key: str) -> int | None:
+def _whole(path: PathLike, molecule: Json, key: str) -> int | None:
     value = molecule.get(key)
     if value is None:
         return None

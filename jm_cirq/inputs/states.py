@@ -5,25 +5,24 @@ import math
 import os
 import re
 from tokenize import TokenError
-from typing import Any
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError, require_memory
 from jm_cirq.common.files import PathLike
 from jm_cirq.fermions.states import VECTOR_ADVICE
-from jm_cirq.inputs.cirq_json import parse_cirq_json, require_numbers
-from jm_cirq.inputs.text import error_at, is_gzipped, read_bytes, read_text
+from jm_cirq.inputs.cirq_json import parse_with_numbers
+from jm_cirq.inputs.text import error_in, is_gzipped, read_bytes, read_text
 
 MAX_OPERATIONS = 2_000_000
 TOO_MANY_OPERATIONS = f"the circuit unrolls to more than {MAX_OPERATIONS:,} gates"
 # OpenQASM 3 may leave out its version.
-_QASM = re.compile(r"(OPENQASM|include|qreg|creg|qubit|bit|input|gate)\b")
-_COMMENT = re.compile(r"(?://[^\n]*|/\*.*?\*/)\s*", re.DOTALL)
+_COMMENTS = r"(?>(?:(?://[^\n]*|/\*.*?\*/)\s*)*)"
+_QASM = re.compile(rf"{_COMMENTS}(?:OPENQASM|include|qreg|creg|qubit|bit|input|gate)\b", re.DOTALL)
 _BYTES_PER_AMPLITUDE = 64.0
 
 
-def read_state(path: PathLike) -> Any:
+def read_state(path: PathLike) -> object:
     if not os.path.exists(path):
         names = "ground, hartree-fock, mean-field, compact, compact:G"
         raise InputError(f"the state {os.fspath(path)!r} is not {names} or a file")
@@ -33,24 +32,14 @@ def read_state(path: PathLike) -> Any:
     content = text.lstrip()
     if not content:
         raise InputError(f"{path} is empty")
-    if _QASM.match(content, _skipped(content)):
+    if _QASM.match(content):
         from jm_cirq.inputs.qasm import parse_qasm
 
         return parse_qasm(path, text)
     if content[0] not in "{[":
-        line = text.count("\n", 0, len(text) - len(content)) + 1
-        start = content.splitlines()[0][:40]
-        raise error_at(path, line, f"{start!r} is not valid Cirq JSON, and starts no OpenQASM")
-    require_numbers(path, text)
-    return parse_cirq_json(path, text)
-
-
-def _skipped(content: str) -> int:
-    """Where the comments at the start end."""
-    place = 0
-    while comment := _COMMENT.match(content, place):
-        place = comment.end()
-    return place
+        cause = f"{content.splitlines()[0][:40]!r} is not valid Cirq JSON, and starts no OpenQASM"
+        raise error_in(path, text, len(text) - len(content), cause)
+    return parse_with_numbers(path, text)
 
 
 def _read_array(path: PathLike) -> np.ndarray:

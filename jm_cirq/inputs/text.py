@@ -42,6 +42,11 @@ def error_at(path: PathLike, line: int, cause: str) -> InputError:
     return InputError(f"{path}, line {line}: {cause}")
 
 
+def error_in(path: PathLike, text: str, offset: int, cause: str) -> InputError:
+    """For the line that holds the character at `offset`."""
+    return error_at(path, text.count("\n", 0, offset) + 1, cause)
+
+
 def parse_real(path: PathLike, line: int, field: str) -> float:
     """A finite number as Fortran or C writes it."""
     match = _REAL.fullmatch(field)
@@ -102,11 +107,8 @@ def read_text(path: PathLike, *, numeric: bool = True, comments: str = "") -> st
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        outside = (
-            re.sub(comments.encode() + rb"[^\n\"]*$", b"", data, flags=re.MULTILINE)
-            if comments
-            else data
-        )
+        comment = comments.encode() + rb"[^\n\"]*$"
+        outside = re.sub(comment, b"", data, flags=re.MULTILINE) if comments else data
         if not (numeric or outside.isascii()) or not encoding.startswith("utf-8"):
             line = data.count(b"\n", 0, error.start) + 1
             cause = f"the text is not valid {encoding.upper()}: save the file as UTF-8"

@@ -67,10 +67,8 @@ def parse_xyz(path: PathLike, text: str, frame: int | None, given: Container[str
         raise error_at(path, number, "the geometry is periodic, and only molecules are supported")
     if re.search(r"\bProperties\s*=(?!\s*\"?(?:species:S|Z:I):1:pos:R:3)", comment):
         raise error_at(path, number, "the columns must start with the species and the position")
-    unit, (charge, spin) = (
-        _unit(path, number, comment, given),
-        _sector(path, number, comment, given),
-    )
+    unit = _unit(path, number, comment, given)
+    charge, spin = _sector(path, number, comment, given)
     atoms = [_atom(path, *row, "Properties" in comment) for row in rows]
     labels, coordinates = [label for label, _ in atoms], np.array([place for _, place in atoms])
     return Geometry(path, labels, coordinates, [number for number, _ in rows], unit, charge, spin)
@@ -82,11 +80,8 @@ def _unit(path: PathLike, line: int, comment: str, given: Container[str]) -> str
     doubtful = other and (
         other[1].lower() in ("nm", "pm") or re.search(r"(?i)energ|\bE\b", comment)
     )
-    if (
-        "unit" not in given
-        and (bohr or other)
-        and (_ANGSTROM.search(comment) or (doubtful and not bohr))
-    ):
+    is_unclear = _ANGSTROM.search(comment) or (doubtful and not bohr)
+    if "unit" not in given and (bohr or other) and is_unclear:
         raise error_at(path, line, "the comment leaves the unit in doubt: choose with --unit")
     return "bohr" if bohr or other else None
 
@@ -110,13 +105,11 @@ def _sector(
 
 def _frames(path: PathLike, lines: list[Line]) -> list[tuple[Line, list[Line]]]:
     def content(start: int) -> int:
-        while start < len(lines) and not re.sub("[#!].*", "", lines[start][1]).strip():
-            start += 1
-        return start
+        return next((k for k in range(start, len(lines)) if _bare(lines[k][1])), len(lines))
 
     frames, place = [], content(0)
     if ATOM.match(lines[place][1][:500]):
-        rows = [line for line in lines[place:] if re.sub("[#!].*", "", line[1]).strip()]
+        rows = [line for line in lines[place:] if _bare(line[1])]
         if len(rows) > MAX_ATOMS:
             raise error_at(path, rows[MAX_ATOMS][0], f"more than the limit of {MAX_ATOMS} atoms")
         return [((lines[0][0], " ".join(text for _, text in lines[:place])), rows)]
@@ -124,11 +117,8 @@ def _frames(path: PathLike, lines: list[Line]) -> list[tuple[Line, list[Line]]]:
         number, text = lines[place]
         count = re.fullmatch(r"\s*([0-9]{1,18})\s*(?:[#!].*)?", text)
         if count is None:
-            cause = (
-                "more atoms than the count says"
-                if ATOM.match(text[:500])
-                else "expected a count of atoms"
-            )
+            is_atom = ATOM.match(text[:500])
+            cause = "more atoms than the count says" if is_atom else "expected a count of atoms"
             raise error_at(path, number, f"{cause}: {text.strip()[:60]!r}")
         if not 1 <= int(count[1]) <= MAX_ATOMS:
             raise error_at(path, number, f"{count[1]} atoms is outside the limits 1 to {MAX_ATOMS}")
@@ -137,17 +127,14 @@ def _frames(path: PathLike, lines: list[Line]) -> list[tuple[Line, list[Line]]]:
             rows.append(lines[place])
             place = content(place + 1)
         if len(rows) < int(count[1]):
-            raise error_at(
-                path,
-                number,
-                f"{count[1]} atoms are announced, but {len(rows)} follow the comment line",
-            )
+            cause = f"{count[1]} atoms are announced, but {len(rows)} follow the comment line"
+            raise error_at(path, number, cause)
         frames.append((comment, rows))
     return frames
 
 
 def _atom(path: PathLike, number: int, text: str, declared: bool) -> tuple[str, list[float]]:
-    text = re.sub("[#!].*", "", text).strip()
+    text = _bare(text)
     fields = text.split()
     if len(fields) < 4 or all(field.endswith(",") for field in fields[:3]):
         fields = [field.strip() for field in text.split(",")]
@@ -164,3 +151,7 @@ def _atom(path: PathLike, number: int, text: str, declared: bool) -> tuple[str, 
             path, number, f"{len(fields)} columns are ambiguous: give only the element and x, y, z"
         )
     return fields[0], values
+
+
+def _bare(line: str) -> str:
+    return re.sub("[#!].*", "", line).strip()

@@ -19,7 +19,11 @@ from jm_cirq.schemes.grid import Grid
 from jm_cirq.schemes.networks import line_network
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.schemes.setting import Setting
-from jm_cirq.schemes.visibility import in_distinct_clusters, squared_visibilities
+from jm_cirq.schemes.visibility import (
+    in_distinct_clusters,
+    random_visibilities,
+    squared_visibilities,
+)
 
 # Of this many random partitions, the one that covers the most of what is left is kept.
 CANDIDATES = 8
@@ -97,9 +101,8 @@ def _cyclic(grid: Grid, step: int) -> Setting:
 
 
 def _covered(matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    modes = len(matrix) // 2
-    fair = [math.comb(modes, k) / max(1, math.comb(2 * modes, 2 * k)) for k in (1, 2)]
-    return squared_visibilities(matrix, terms) >= ENOUGH * np.where(terms[:, 2] < 0, *fair)
+    fair = random_visibilities(len(matrix) // 2, terms)
+    return squared_visibilities(matrix, terms) >= ENOUGH * fair
 
 
 def _random_partitions(modes: int, rng: np.random.Generator) -> Iterator[np.ndarray]:

@@ -3,12 +3,11 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError
-from jm_cirq.common.files import PathLike, load_archive, save_archive
+from jm_cirq.common.files import Json, PathLike, load_archive, save_archive
 from jm_cirq.schemes.frames.frame import OrbitalFrame
 from jm_cirq.schemes.grid import Grid
 from jm_cirq.schemes.setting import Setting
@@ -55,10 +54,8 @@ class Scheme:
             raise InputError("all settings of a scheme must lie on the same grid")
         if not (min(self.fractions) > 0 and abs(sum(self.fractions) - 1) < 1e-9):
             raise InputError("a scheme's shot fractions must be positive and add up to 1")
-        if self.terms is not None and getattr(self.shares, "shape", ()) != (
-            len(self.settings),
-            len(self.terms),
-        ):
+        shape = getattr(self.shares, "shape", ())
+        if self.terms is not None and shape != (len(self.settings), len(self.terms)):
             raise InputError("a tailored scheme needs one share for each setting and term")
         if self.frames:
             self._require_sharp_frames()
@@ -113,7 +110,7 @@ class Scheme:
     def on_line(self) -> "Scheme":
         return dataclasses.replace(self, settings=tuple(s.on_line() for s in self.settings))
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         """Keys of version 2 are left out if unused, as a study names its tasks by this."""
         data = vars(self) | {
             "settings": [setting.to_data() for setting in self.settings],
@@ -122,7 +119,7 @@ class Scheme:
         return {key: value for key, value in data.items() if key not in _NEWER or value}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Scheme":
+    def from_data(cls, data: Json) -> "Scheme":
         settings = tuple(Setting.from_data(setting) for setting in data["settings"])
         rest = (data["terms"], data["shares"], data["randomized"])
         frames = tuple(map(OrbitalFrame.from_data, data.get("frames", ())))

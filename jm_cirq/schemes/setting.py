@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError, require_choice
+from jm_cirq.common.files import Json
 from jm_cirq.schemes.gates import Gate, gates_matrix
 from jm_cirq.schemes.grid import Grid
 from jm_cirq.schemes.networks import line_network
@@ -44,9 +44,8 @@ class Setting:
                 below = stage.axis == "columns" and self.grid.position(second) == (row + 1, column)
                 beside = stage.axis != "columns" and second == first + 1
                 adjacent = below or beside or (first == second and not angles[1])
-                if not (
-                    adjacent and 0 <= first <= second < self.modes and np.isfinite(sum(angles))
-                ):
+                inside = 0 <= first <= second < self.modes
+                if not (adjacent and inside and np.isfinite(sum(angles))):
                     raise InputError(
                         f"the gate on modes {first} and {second} does not fit "
                         f"a {stage.axis} stage of the {self.grid} grid"
@@ -91,7 +90,7 @@ class Setting:
             return Setting(Grid(1, self.modes), (Stage("line", tuple(self.gates)),), self.negated)
         return Setting.from_matrix(self.matrix)
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         stages = [
             {"axis": stage.axis, "gates": np.array(stage.gates, float).reshape(-1, 4)}
             for stage in self.stages
@@ -100,7 +99,7 @@ class Setting:
         return {"grid": grid, "stages": stages, "negated": self.negated}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Setting":
+    def from_data(cls, data: Json) -> "Setting":
         stages = tuple(
             Stage(
                 s["axis"], tuple(Gate(int(j), int(k), x, y) for j, k, x, y in s["gates"].tolist())

@@ -3,9 +3,9 @@ import openfermion as of
 import plain
 import pytest
 import sympy
+from plain import to_openfermion
 
 import jm_cirq as jm
-from jm_cirq.fermions.conversions import to_openfermion
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,9 @@ import numpy as np
 import openfermion as of
 import plain
 import pytest
+from plain import to_openfermion
 
 import jm_cirq as jm
-from jm_cirq.fermions.conversions import to_openfermion
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def symmetric_blocks(
 ) -> tuple[tuple[Block, ...], tuple[str, ...]]:
     """The integrals under the symmetry that the listing shows, and a note if that is in doubt.
 
-    For real orbitals (ij|kl) equals its twin (ji|kl), and programs list one of the two. Complex
+    For real orbitals (ij|kl) equals (ji|kl), and programs list one of the two. Complex
     orbitals need both, even where their integrals are real numbers.
     """
 
@@ -36,7 +36,7 @@ def symmetric_blocks(
     groups, notes = grouped(not complex_orbitals), tuple[str, ...]()
     if not complex_orbitals:
         two_body = [orbits for spins, orbits in groups.items() if len(spins[0]) == 2]
-        along, against, both = sum(orbits.twin_counts() for orbits in two_body)  # type: ignore[misc]
+        along, against, both = sum(orbits.listing_counts() for orbits in two_body)  # type: ignore[misc]
         one_sided = not (along and against) and along + against > both
         if any(len(orbits.conflicts) + len(orbits.not_real) for orbits in two_body):
             if not one_sided:
@@ -91,7 +91,7 @@ class Orbits:
         self.conflicts = np.flatnonzero(~np.isclose(self.values, leaders, TOLERANCE, TOLERANCE))
         self.values = np.where(self_conjugate, self.values.real, self.values)
 
-    def twin_counts(self) -> np.ndarray:
+    def listing_counts(self) -> np.ndarray:
         """Integrals listed only with (i − j)(k − l) > 0, only with it < 0, and in both ways."""
         i, j, k, m = self.rows.indices.T
         turn, size = np.sign(i - j) * np.sign(k - m), len(self.first)
@@ -99,13 +99,8 @@ class Orbits:
             np.bincount(self.labels[turn == sign], minlength=size) > 0 for sign in (1, -1)
         )
         matters = np.abs(self.values[self.first]) > TOLERANCE
-        return np.array(
-            [
-                (along & ~against & matters).sum(),
-                (against & ~along & matters).sum(),
-                (along & against).sum(),
-            ]
-        )
+        kinds = (along & ~against & matters, against & ~along & matters, along & against)
+        return np.sum(kinds, axis=1)
 
     def block(self, path: PathLike, spins: tuple[tuple[int, ...], ...], factor: int) -> Block:
         for row in self.not_real[:1]:

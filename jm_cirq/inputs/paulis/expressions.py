@@ -12,7 +12,7 @@ from jm_cirq.common.notes import Note
 from jm_cirq.fermions.hamiltonian import MAX_MODES
 from jm_cirq.inputs.paulis.labels import REAL
 from jm_cirq.inputs.paulis.sums import PauliSum
-from jm_cirq.inputs.text import error_at
+from jm_cirq.inputs.text import error_in
 
 FACTOR = re.compile(
     r"(?<![A-Za-z_])(?:qml\.)?(?:Pauli)?(?P<letter>[XYZ]|I(?:dentity)?)"
@@ -47,11 +47,11 @@ class _Parser:
 
     def fault(self, cause: str) -> InputError:
         if self.token is None:
-            return error_at(
-                self.path, self.text.count("\n") + 1, f"{cause}: is the file cut short?"
+            return error_in(
+                self.path, self.text, len(self.text), f"{cause}: is the file cut short?"
             )
-        line = self.text.count("\n", 0, self.token.end()) + 1
-        return error_at(self.path, line, f"{cause}, but found {self.token[0].strip()[:40]!r}")
+        cause += f", but found {self.token[0].strip()[:40]!r}"
+        return error_in(self.path, self.text, self.token.end(), cause)
 
     def takes(self, *marks: str) -> str | None:
         mark = self.token["mark"] if self.token else None
@@ -100,11 +100,8 @@ class _Parser:
         token = self.token
         if token is None or not (token["number"] or token["letter"]):
             raise self.fault("expected a number or a Pauli operator such as Z(0)")
-        found: Terms = (
-            {(): complex(token["number"].replace("i", "j"))}
-            if token["number"]
-            else self._pauli(token)
-        )
+        number = token["number"]
+        found: Terms = {(): complex(number.replace("i", "j"))} if number else self._pauli(token)
         self.token = next(self.tokens, None)
         return found
 

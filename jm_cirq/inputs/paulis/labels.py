@@ -5,16 +5,18 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jm_cirq.common.errors import InputError
+from jm_cirq.common.errors import InputError, located
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note
+from jm_cirq.fermions.conversions import PauliString
 from jm_cirq.fermions.hamiltonian import require_modes
 from jm_cirq.inputs.paulis.sums import PauliSum
-from jm_cirq.inputs.text import error_at
+from jm_cirq.inputs.text import error_in
 
 LEFT, RIGHT = LABEL_ORDERS = ("left", "right")
 LABEL = re.compile(r"[IXYZ]+")
@@ -29,32 +31,16 @@ _TOKEN = re.compile(
 _QISKIT = re.compile(r"SparsePauliOp|PauliSumOp|[0-9)] \* [IXYZ]+\b")
 # A spreadsheet may write a negative number so.
 _BRACKETED = re.compile(rf"(?<!\w)\(\s*{REAL}\s*\)")
-LABEL_KEYS = (
-    "label",
-    "labels",
-    "pauli",
-    "paulis",
-    "operator",
-    "operators",
-    "string",
-    "term",
-    "terms",
-)
-VALUE_KEYS = (
-    "coeff",
-    "coeffs",
-    "coefficient",
-    "coefficients",
-    "value",
-    "values",
-    "weight",
-    "weights",
-)
+_PLURAL = ("", "s")
+LABEL_KEYS = ("string", *(k + s for k in ("label", "pauli", "operator", "term") for s in _PLURAL))
+VALUE_KEYS = tuple(k + s for k in ("coeff", "coefficient", "value", "weight") for s in _PLURAL)
 
 
-def from_labels(pairs: Iterable[tuple[str, Any]], order: str | None, usual: str = LEFT) -> PauliSum:
+def from_labels(
+    pairs: Iterable[tuple[str, object]], order: str | None, usual: str = LEFT
+) -> PauliSum:
     """`order` is the end of a label that is qubit 0. Without it, a note tells the `usual` one."""
-    terms: dict[Any, complex] = defaultdict(complex)
+    terms: dict[PauliString, complex] = defaultdict(complex)
     width = None
     for label, value in pairs:
         if not (isinstance(label, str) and LABEL.fullmatch(label)):
@@ -65,9 +51,8 @@ def from_labels(pairs: Iterable[tuple[str, Any]], order: str | None, usual: str 
                 f"the label {label[:40]} has {len(label)} qubits, and the first {width}"
             )
         letters = label[::-1] if (order or usual) == RIGHT else label
-        terms[tuple((q, p) for q, p in enumerate(letters) if p != "I")] += _coefficient(
-            label, value
-        )
+        term = tuple((q, p) for q, p in enumerate(letters) if p != "I")
+        terms[term] += _coefficient(label, value)
     if width is None:
         raise InputError("the operator has no terms")
     if order is not None:
@@ -79,7 +64,7 @@ def from_labels(pairs: Iterable[tuple[str, Any]], order: str | None, usual: str 
     return PauliSum(terms, width, notes=(Note(text, "label-order"),))
 
 
-def from_data(data: Any, order: str | None) -> PauliSum:
+def from_data(data: object, order: str | None) -> PauliSum:
     """A mapping from labels, a list of pairs or of objects, or lists of labels and coefficients."""
     # Qiskit's own JSON is the only one with this nesting.
     is_qiskits = isinstance(data, Mapping) and any(
@@ -96,13 +81,11 @@ def looks_like_labels(text: str) -> bool:
 def parse_labels(path: PathLike, text: str, order: str | None) -> PauliSum:
     """Labels and numbers take turns, or all of one kind come first."""
     text = re.sub("#.*", "", text)
-    if (heading := re.match(r"\s*[^0-9\n]*\n", text)) and not re.search(
-        r"\b[IXYZ]+\b|\(", heading[0]
-    ):
+    heading = re.match(r"\s*[^0-9\n]*\n", text)
+    if heading and not re.search(r"\b[IXYZ]+\b|\(", heading[0]):
         text = "\n" * heading[0].count("\n") + text[heading.end() :]
 
-    def fault(offset: int, cause: str) -> InputError:
-        return error_at(path, text.count("\n", 0, offset) + 1, cause)
+    fault = partial(error_in, path, text)
 
     if doubtful := _BRACKETED.search(text):
         raise fault(doubtful.start(), f"{doubtful[0][:40]} may be negative: give it a sign")
@@ -130,13 +113,11 @@ def parse_labels(path: PathLike, text: str, order: str | None) -> PauliSum:
         raise fault(repeats[0].start() if repeats else len(text.rstrip()), cause)
     if sum(map(text.count, "([{")) != sum(map(text.count, ")]}")):
         raise fault(len(text.rstrip()), "a bracket is not closed: is the file cut short?")
-    try:
+    with located(path):
         return from_labels(zip(labels, values), order, RIGHT if _QISKIT.search(text) else LEFT)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def _pairs(data: Any) -> list[tuple[str, Any]]:
+def _pairs(data: object) -> list[tuple[str, object]]:
     if isinstance(data, Mapping):
         labels, values = _entry(data, LABEL_KEYS), _entry(data, VALUE_KEYS)
         if labels is None:
@@ -166,7 +147,7 @@ def _pairs(data: Any) -> list[tuple[str, Any]]:
     return pairs
 
 
-def _entry(data: Mapping[Any, Any], keys: Sequence[str]) -> Any:
+def _entry(data: Mapping, keys: Sequence[str]) -> Any:
     return next((value for key, value in data.items() if str(key).lower() in keys), None)
 
 
@@ -175,7 +156,7 @@ def _as_list(value: Any) -> list[Any]:
     return list(value) if is_array or isinstance(value, list | tuple) else []
 
 
-def _is_label(value: Any) -> bool:
+def _is_label(value: object) -> bool:
     return isinstance(value, str) and bool(LABEL.fullmatch(value))
 
 

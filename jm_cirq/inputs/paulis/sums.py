@@ -2,15 +2,13 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
-from jm_cirq.fermions.conversions import as_numbers, from_pauli_terms
+from jm_cirq.fermions.conversions import PauliString, PauliTerms, as_numbers, from_pauli_terms
 from jm_cirq.fermions.encodings import ENCODINGS, Encoding
 from jm_cirq.fermions.hamiltonian import ChangesParity, Hamiltonian, require_modes
 from jm_cirq.fermions.sectors import conserves
@@ -28,7 +26,7 @@ MOST_TRIED = 20_000
 class PauliSum:
     """`terms` is OpenFermion's {((qubit, "X"), …): value}. The source may tell the rest."""
 
-    terms: Mapping[Any, Any]
+    terms: PauliTerms
     qubits: int | None = None
     encoding: str | None = None
     notes: tuple[str, ...] = ()
@@ -81,7 +79,7 @@ class PauliSum:
                 "covers. If it was tapered, or reduced by two qubits, give the whole operator"
             ) from None
 
-    def _decoded(self, name: str) -> Mapping[Any, Any]:
+    def _decoded(self, name: str) -> PauliTerms:
         assert self.qubits is not None
         network = Encoding(self.qubits, name).network
         if not network:
@@ -91,7 +89,7 @@ class PauliSum:
         for control, target in network:
             xs[:, target] ^= xs[:, control]
             zs[:, control] ^= zs[:, target]
-        decoded: dict[Any, complex] = defaultdict(complex)
+        decoded: dict[PauliString, complex] = defaultdict(complex)
         for term, value in zip(self.terms, as_numbers(self.terms.values())):
             factors = []
             for qubit, letter in term:

@@ -6,13 +6,12 @@ from pathlib import Path
 from jm_cirq.common.cache import cache_key, load_number, load_or_make, save_number
 from jm_cirq.common.notes import Note
 from jm_cirq.schemes import tailoring
-from jm_cirq.schemes.frames.factors import BASIS_ROTATION, FLUID, factorised, unfactorable
-from jm_cirq.schemes.frames.hybrid import HYBRID, Hardware, hybrid
+from jm_cirq.schemes.frames.factors import FLUID, factorised, unfactorable
+from jm_cirq.schemes.frames.hybrid import Hardware, hybrid
 from jm_cirq.schemes.frames.problem import Problem
 from jm_cirq.schemes.grid import Grid
 from jm_cirq.schemes.scheme import Scheme
 
-FRAMED = (BASIS_ROTATION, FLUID, HYBRID)
 CHEAPER = "cheaper"
 # Up to here the prediction for fluid fragments adds about a second to the first command.
 MOST_ADVISED_MODES, CLEARLY_CHEAPER = 18, 1.5
@@ -59,11 +58,6 @@ def cheaper_note(scheme: Scheme, problem: Problem) -> tuple[Note, ...]:
 def _key(name: str, problem: Problem, *options: object) -> str:
     (assumed, arrays), operator = problem.guess.key(), problem.operator
     settings_code = cache_key((), (), Path(tailoring.__file__).parent)
-    return cache_key(
-        (name, problem.positions.tolist(), assumed, options, settings_code),
-        [
-            *(a for o in (operator, *problem.observables) for a in (o.terms, o.coefficients)),
-            *arrays,
-        ],
-        Path(__file__).parent,
-    )
+    own = [a for o in (operator, *problem.observables) for a in (o.terms, o.coefficients)]
+    described = (name, problem.positions.tolist(), assumed, options, settings_code)
+    return cache_key(described, own + arrays, Path(__file__).parent)

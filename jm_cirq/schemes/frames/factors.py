@@ -8,6 +8,7 @@ import numpy as np
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.fermions import monomials
+from jm_cirq.fermions.hamiltonian import plus
 from jm_cirq.schemes.frames.fragments import DUST, LEAST_FRAME_FRACTION, Fragments, remainder
 from jm_cirq.schemes.frames.problem import Problem
 from jm_cirq.schemes.frames.space import FrameSpace
@@ -27,24 +28,18 @@ def unfactorable(problem: Problem) -> np.ndarray:
     space, operator = problem.space, problem.operator
     pairs, products = space.unpacked(problem.vector)
     held = space.to_terms @ space.packed(pairs[None], products[None])[:, 0]
-    terms, values = monomials.summed(
-        monomials.stacked(operator.terms, space.terms), np.append(operator.coefficients, -held)
-    )
+    terms, values = plus(operator, space.terms, -held)
     return terms[np.abs(values) > DUST * problem.scale]
 
 
-def require_factorable(problem: Problem, name: str) -> None:
+def factorised(problem: Problem, name: str, grid: Grid) -> Scheme:
+    """Shots are split by each fragment's spread on the reference."""
     if len(outside := unfactorable(problem)):
         raise InputError(
             f"the {name} scheme needs an operator with the symmetries of real electronic "
             f"integrals, and this one has a term on Majoranas {monomials.as_tuple(outside[0])}: "
             "use tailored or hybrid"
         )
-
-
-def factorised(problem: Problem, name: str, grid: Grid) -> Scheme:
-    """Shots are split by each fragment's spread on the reference."""
-    require_factorable(problem, name)
     space, (pairs, products) = problem.space, _integrals(problem)
     found = _two_body_fragments(space, products, problem.scale)
     if name == FLUID:

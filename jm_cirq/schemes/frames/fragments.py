@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jm_cirq.fermions import monomials
-from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.fermions.hamiltonian import Hamiltonian, plus
 from jm_cirq.schemes.frames.frame import OrbitalFrame
 from jm_cirq.schemes.frames.space import FrameSpace
 
@@ -36,9 +35,6 @@ def remainder(operator: Hamiltonian, frames: Sequence[OrbitalFrame]) -> Hamilton
         return operator
     space = FrameSpace(frames[0].rails)
     held = sum(space.expand(f.orbitals[None], f.fields[None], f.couplings[None]) for f in frames)
-    terms, values = monomials.summed(
-        monomials.stacked(operator.terms, space.terms),
-        np.append(operator.coefficients, -(space.to_terms @ held)),
-    )
+    terms, values = plus(operator, space.terms, -(space.to_terms @ held))
     kept = np.abs(values) > DUST * np.abs(operator.coefficients).max(initial=0)
     return Hamiltonian(operator.modes, terms[kept], values[kept], operator.constant)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy
 
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import Json
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.schemes.gates import Gate, gates_matrix, on_modes
@@ -73,12 +73,12 @@ class OrbitalFrame:
         values = np.append(self.fields, self.couplings[np.triu_indices(modes, 1)])
         return Hamiltonian(modes, monomials.diagonal_terms(modes)[values != 0], values[values != 0])
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         arrays = {name: getattr(self, name) for name in ("rails", "fields", "couplings")}
         return arrays | {"rotation": self.rotation.to_data()}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "OrbitalFrame":
+    def from_data(cls, data: Json) -> "OrbitalFrame":
         return cls(
             Setting.from_data(data["rotation"]), data["rails"], data["fields"], data["couplings"]
         )

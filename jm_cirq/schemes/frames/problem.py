@@ -64,7 +64,7 @@ class Problem:
 
     @property
     def scale(self) -> float:
-        return float(np.abs(self.operator.coefficients).max(initial=0)) or 1.0
+        return self.operator.scale
 
     @cached_property
     def spreads(self) -> Spreads:

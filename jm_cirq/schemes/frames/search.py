@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from tqdm import tqdm
 
-from jm_cirq.common.work import progress
+from jm_cirq.common.work import minimised, progress
 from jm_cirq.schemes.frames.fragments import Fragments
 from jm_cirq.schemes.frames.objective import Objective
 from jm_cirq.schemes.frames.rotations import AnyRotations, Rotations
@@ -68,24 +68,10 @@ def _descend(start: Candidate, schedule: Schedule, steps: float, bar: tqdm) -> C
     value, point, rotations, objective = start
     for softness, share in schedule:
         count = math.ceil(steps * share)
-        done = bar.n + count
-        result = scipy.optimize.minimize(
-            objective,
-            point,
-            args=(rotations, softness),
-            jac=True,
-            method="L-BFGS-B",
-            options={
-                "maxiter": count,
-                "maxfun": 3 * count + 20,
-                "maxcor": MEMORY,
-                "ftol": 1e-12,
-                "gtol": 0,
-            },
-            callback=lambda _: bar.update() and None,
-        )
-        numbers, entries = np.split(result.x, [-objective.entries])
+        evaluate = partial(objective, rotations=rotations, softness=softness)
+        options = {"maxfun": 3 * count + 20, "maxcor": MEMORY, "ftol": 1e-12, "gtol": 0}
+        value, point = minimised(evaluate, point, count, bar, **options)
+        numbers, entries = np.split(point, [-objective.entries])
         rotations, numbers = rotations.recentred(numbers.reshape(rotations.shape))
-        value, point = float(result.fun), np.append(numbers, entries)
-        bar.update(done - bar.n)
+        point = np.append(numbers, entries)
     return Candidate(value, point, rotations, objective)

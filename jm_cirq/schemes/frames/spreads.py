@@ -87,10 +87,8 @@ class _Form:
         if np.iscomplexobj(action):
             action = scipy.sparse.vstack([action.real, action.imag]).tocsr()
         self.action, self.dense = action, None
-        self.left, self.right = (
-            np.column_stack([means - centre, means]),
-            np.array([means - centre, -means]),
-        )
+        self.left = np.column_stack([means - centre, means])
+        self.right = np.array([means - centre, -means])
         if len(means) <= MOST_DENSE:
             self.dense = (action.T @ action).toarray() + self.left @ self.right
 

@@ -50,16 +50,13 @@ class Objective:
         self.rough_powers = self.powers * np.where(monomials.degrees(terms) == 2, 0.3, 1)
         self.singles = TermPairs(terms, terms)
         modes = shape.grid.modes
+        expect: Callable[[np.ndarray], np.ndarray]
         if isinstance(reference, Guess):
-            expect: Callable[[np.ndarray], np.ndarray] = partial(
-                reference.expectations, modes=modes
-            )
+            expect = partial(reference.expectations, modes=modes)
             strong = np.argsort(-np.abs(values), kind="stable")[:MOST_STRONG]
         else:
-            expect, strong = (
-                GaussianState.from_occupations(reference).expectations,
-                np.zeros(0, int),
-            )
+            expect = GaussianState.from_occupations(reference).expectations
+            strong = np.zeros(0, int)
         # On independent modes only terms that flip the same modes are correlated, and have no mean.
         labels = _classes(terms, values) + 1
         labels[strong], self.means = 0, np.zeros((len(terms), 1))

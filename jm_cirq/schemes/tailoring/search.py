@@ -6,13 +6,15 @@ so that a seed always gives the same scheme.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 from tqdm import tqdm
 
-from jm_cirq.common.work import progress
+from jm_cirq.common.work import minimised, progress
 from jm_cirq.schemes.tailoring.objective import Objective
 from jm_cirq.schemes.tailoring.phased import PhasedObjective
 from jm_cirq.schemes.tailoring.shape import Shape
@@ -87,19 +89,12 @@ def phased_search(
         return run.scout(min(scouts, key=lambda candidate: candidate.value).angles, PHASED_REFINE)
 
 
+@dataclass
 class _Run:
-    def __init__(
-        self,
-        objective: Objective | PhasedObjective,
-        rng: np.random.Generator,
-        pace: float,
-        bar: tqdm,
-    ) -> None:
-        self.objective, self.rng, self.pace = objective, rng, pace
-        self.bar = bar
-
-    def steps(self, planned: int) -> int:
-        return round(self.pace * planned)
+    objective: Objective | PhasedObjective
+    rng: np.random.Generator
+    pace: float
+    bar: tqdm
 
     def scout(self, angles: np.ndarray, schedule: Schedule = SCOUT) -> Candidate:
         count = len(angles)
@@ -139,11 +134,8 @@ class _Run:
             value, by_angle, by_root, _ = objective.correlated(angles, roots, blur)
             if fixed is not None:
                 by_angle[fixed] = 0
-            by_factor = (
-                (by_root * roots).sum(axis=0)
-                * (1 - np.tanh(point[size : size + count] / 6) ** 2)
-                / 2
-            )
+            slope = 1 - np.tanh(point[size : size + count] / 6) ** 2
+            by_factor = (by_root * roots).sum(axis=0) * slope / 2
             return value, np.concatenate([by_angle.ravel(), by_factor, (by_root * scales).ravel()])
 
         point = np.concatenate(
@@ -154,7 +146,7 @@ class _Run:
 
     def _minimise(
         self,
-        evaluate: Callable[[np.ndarray, float], tuple[float, np.ndarray]],
+        evaluate: Callable[..., tuple[float, np.ndarray]],
         point: np.ndarray,
         schedule: Schedule,
         shaken: int,
@@ -162,19 +154,9 @@ class _Run:
         for blur, steps in schedule:
             # At a symmetric point a visibility and its gradient can vanish together.
             point[:shaken] += self.rng.normal(scale=0.004, size=shaken)
-            done = self.bar.n + self.steps(steps)
-            result = scipy.optimize.minimize(
-                evaluate,
-                point,
-                args=(blur,),
-                jac=True,
-                method="L-BFGS-B",
-                options={"maxiter": self.steps(steps)},
-                callback=lambda _: self.bar.update() and None,
-            )
-            point = result.x
-            self.bar.update(done - self.bar.n)
-        return float(result.fun), point
+            blurred = partial(evaluate, blur=blur)
+            value, point = minimised(blurred, point, round(self.pace * steps), self.bar)
+        return value, point
 
 
 def _start(

@@ -102,10 +102,8 @@ def tailored_settings(
     terms, places = monomials.distinct(terms)
     values = np.bincount(places, hamiltonian.coefficients[rows])
     spins = np.arange(grid.modes) % 2 if spins is None else np.resize(spins, grid.modes)
-    shape, options = (
-        Shape(grid, _rows_suffice(grid, terms, spins)),
-        (settings - 1, seed, effort, spins),
-    )
+    shape = Shape(grid, _rows_suffice(grid, terms, spins))
+    options = (settings - 1, seed, effort, spins)
     # BLAS threads gain nothing at these sizes, and their count would change the rounding.
     with threadpool_limits(1):
         if monomials.is_balanced(terms).all():
