@@ -1,4 +1,17 @@
-"""Joint measurement of fermionic observables on Google-style qubit grids."""
+"""Joint measurement of fermionic observables on Google-style qubit grids.
+
+Each circuit prepares a state, applies a *mask* (a random Pauli on each qubit) and a *setting* (a
+free-fermion rotation), and measures all qubits. A *scheme* is a few settings, from which all terms
+of a Hamiltonian are estimated at once. Start with `estimate`, or with `Experiment` for circuits,
+plans and raw bits.
+
+>>> import jm_cirq
+>>> result = jm_cirq.estimate("hubbard:1x2", scheme="quadruples", shots=4000, seed=1)
+>>> round(result.exact_energy, 6)
+-0.828427
+>>> abs(result.energy - result.exact_energy) < 5 * result.standard_error
+True
+"""
 
 import ast
 import importlib

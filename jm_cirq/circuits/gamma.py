@@ -17,6 +17,7 @@ from jm_cirq.schemes.grid import Grid
 
 
 def gamma_operations(layout: Layout) -> list[Operation]:
+    """The gates of Γ, by the layout's choice of circuit. A line needs none."""
     if layout.grid.is_line:
         return []
     return _ancilla_network(layout.grid) if layout.gamma == "ancilla" else _ladder(layout.grid)

@@ -21,4 +21,5 @@ class Operation(NamedTuple):
 
 
 def inverse(cliffords: list[Operation]) -> list[Operation]:
+    """The gates that undo a list of Cliffords."""
     return [op._replace(name=_INVERSES.get(op.name, op.name)) for op in reversed(cliffords)]

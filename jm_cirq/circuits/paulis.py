@@ -12,6 +12,7 @@ IDENTITY: Pauli = (0, 0, 0)
 
 
 def multiply(first: Pauli, second: Pauli, phase: int = 0) -> Pauli:
+    """i^phase·first·second."""
     (x1, z1, e1), (x2, z2, e2) = first, second
     x, z = x1 ^ x2, z1 ^ z2
     ys = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
@@ -46,6 +47,7 @@ def as_words(strings: Sequence[Pauli], qubits: int) -> np.ndarray:
 
 
 def signs_of(strings: Sequence[Pauli]) -> np.ndarray:
+    """±1 for each Hermitian string."""
     return np.array([1.0 - string[2] for string in strings])
 
 

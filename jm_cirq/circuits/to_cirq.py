@@ -25,6 +25,7 @@ _ROTATIONS = {"rx": cirq.rx, "ry": cirq.ry, "rz": cirq.rz}
 
 
 def mask_symbols(modes: int) -> list[str]:
+    """x0, z0, x1, …: the exponents of the mask Z^z·X^x on each mode's qubit."""
     return [f"{letter}{mode}" for mode in range(modes) for letter in "xz"]
 
 
@@ -49,6 +50,7 @@ def mask_sweep(
 def measured_circuit(
     body: Iterable[cirq.Moment], qubits: Sequence[cirq.Qid], modes: int
 ) -> cirq.Circuit:
+    """The mask on the first `modes` qubits, then `body`, then one measurement of all."""
     measurement = cirq.Moment(cirq.measure(*qubits, key=MEASUREMENT_KEY))
     return cirq.Circuit.from_moments(mask_moment(qubits[:modes]), *body, measurement)
 

@@ -14,19 +14,28 @@ STATE, VACUUM = "state", "vacuum"
 
 @dataclass(frozen=True)
 class Variant:
-    """One of a run's circuits. A mitigation technique may ask for any.
+    """One of a run's circuits: preparation → frame → mask → setting → measurement.
+
+    The mask is a random Pauli on each qubit, and the setting a free-fermion rotation. Only some
+    schemes have frames, which are orbital rotations. A mitigation technique may ask for any
+    variant.
 
     Attributes:
         kind: What it is for: "data", or any name that a technique gives it.
         setting: The setting's place in the scheme.
-        fold: How many times the setting's gates are run, to amplify their noise. It is odd, or
-            on the vacuum 2: there and back.
-        preparation: "state", "vacuum", or the name of one that a technique adds.
+        fold: How many times the setting's gates are run (forward, backward, forward, …), to amplify
+            their noise. It is odd, or on the vacuum 2: there and back.
+        preparation: "state", "vacuum", or the name of one that a technique adds, such as a *twin*:
+            a classically solvable circuit with the same gates at other angles.
         preparation_fold: How many times the gates before the mask are run.
         bare: Leaves out all between the mask and the measurement.
         twirled: Puts fresh random Paulis around all two-qubit gates, for each mask.
         decoupled: Adds echoes on idle qubits.
         point: In a sweep, the place of the preparation's values. A technique leaves it at 0.
+
+    >>> from jm_cirq import Variant
+    >>> print(Variant(setting=1, fold=3))
+    data circuits folded 3 times
     """
 
     kind: str = DATA
@@ -52,11 +61,12 @@ class Variant:
 
     @classmethod
     def data(cls, setting: int) -> "Variant":
+        """The plain circuit of the user's state, for the setting with the place `setting`."""
         return cls(DATA, setting)
 
     @classmethod
     def calibration(cls, setting: int) -> "Variant":
-        """A setting on the vacuum, which the mask turns into every Fock state."""
+        """The gates of `setting` on the vacuum, which the mask turns into every Fock state."""
         return cls(CALIBRATION, setting, preparation=VACUUM)
 
     @classmethod
@@ -66,11 +76,12 @@ class Variant:
 
     @classmethod
     def mirror(cls, setting: int) -> "Variant":
-        """A setting forward and backward, on the vacuum."""
+        """The gates of `setting` forward and backward, on the vacuum."""
         return cls(MIRROR, setting, 2, VACUUM)
 
     @property
     def is_mirror(self) -> bool:
+        """Whether it runs a setting forward and backward on the vacuum."""
         return self.fold == 2 and self.preparation == VACUUM
 
     @property

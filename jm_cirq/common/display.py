@@ -22,6 +22,7 @@ def with_error(value: float, error: float) -> str:
 
 
 def html_table(header: Sequence[str] | None, rows: Rows) -> str:
+    """A table with every cell escaped."""
     lines = ["".join(f"<th>{escape(name)}</th>" for name in header)] if header else []
     lines += ["".join(f"<td>{escape(as_text(cell))}</td>" for cell in row) for row in rows]
     return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
@@ -39,12 +40,14 @@ def html_notes(notes: Iterable[str]) -> str:
 
 
 def html_result(header: Sequence[str] | None, rows: Rows, notes: Iterable[str]) -> str:
+    """The first rows of a table, and the notes below it."""
     listed = list(rows)
     more = f"<p>… and {len(listed) - MOST_ROWS} more rows</p>" if len(listed) > MOST_ROWS else ""
     return html_table(header, listed[:MOST_ROWS]) + more + html_notes(notes)
 
 
 def short_repr(kind: str, text: str, notes: Iterable[str]) -> str:
+    """One line, such as <Estimate: text, 1 warning>."""
     count = len(warnings_among(notes))
     warned = f", {count} warning{'s' * (count > 1)}" if count else ""
     return f"<{kind}: {text}{warned}>"

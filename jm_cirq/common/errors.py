@@ -10,7 +10,11 @@ SMALL_ARRAY, LONGEST_LINE, MOST_LINES = 2**22, 700, 40
 
 
 class InputError(ValueError):
-    """Input that jm_cirq refuses. The message names the cause."""
+    """Input that jm_cirq refuses. The message names the cause.
+
+    Args:
+        message: The cause. Very long lines, and very many, are shortened.
+    """
 
     def __init__(self, message: object = "") -> None:
         # Other libraries' messages, and values, may quote a whole file.
@@ -35,16 +39,19 @@ class TooLarge(InputError):
 
 
 def require_choice(what: str, value: object, choices: Collection[str]) -> None:
+    """Refuses a `value` that is none of the `choices`. Here and below, `what` names it."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {what} {value!r}: choose from {', '.join(choices)}")
 
 
 def require_count(what: str, value: object, least: int = 1) -> None:
+    """Refuses all but a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
 
 
 def require_positive(what: str, value: float) -> None:
+    """Refuses all but a positive number whose square neither overflows nor vanishes."""
     if not isinstance(value, numbers.Real) or not 1e-30 < float(min(value, 1e31)) < 1e30:
         raise InputError(f"{what} must be a positive number between 1e-30 and 1e30, not {value!r}")
 

@@ -58,11 +58,13 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Replaces the file in one step, in UTF-8."""
     with atomic_write(path) as file:
         file.write(text.encode())
 
 
 def require_format(path: PathLike, header: object, kind: str, version: int) -> None:
+    """Refuses a `header` of another `kind` of file, or of a version newer than `version`."""
     header = header if isinstance(header, dict) else {}
     found = header.get("format")
     if found != f"jm_cirq.{kind}":

@@ -35,6 +35,7 @@ class Span:
 
 
 def dot(first: int, second: int) -> int:
+    """The inner product, modulo 2."""
     return (first & second).bit_count() & 1
 
 

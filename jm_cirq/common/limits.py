@@ -19,6 +19,7 @@ LIMITS = {
 
 
 def require_within(what: str, value: float) -> None:
+    """Refuses a `value` above the limit that `LIMITS` has for `what`."""
     if value > LIMITS[what]:
         shown = f"{value:,}" if value < 10**15 else "more than 10¹⁵"
         raise InputError(f"{what} may be at most {LIMITS[what]:,}, not {shown}")

@@ -17,9 +17,13 @@ class AccuracyWarning(UserWarning):
 
 
 class Note(str):
-    """A sentence with a `kind`, which notes that differ only in their figures share.
+    """A sentence for the reader of a result. It is a `str`.
 
     A warning's text starts with "WARNING", so its level survives wherever it is kept as plain text.
+
+    Args:
+        text: The sentence, without a full stop.
+        kind: A label, which notes that differ only in their figures share.
     """
 
     kind: str
@@ -31,10 +35,12 @@ class Note(str):
 
     @classmethod
     def warning(cls, text: str, kind: str = "") -> "Note":
+        """A note that a number may be off. `text` and `kind` are as for `Note`."""
         return cls(_WARNING_START + text, kind)
 
     @property
     def level(self) -> str:
+        """ "warning" if a number may be off, and otherwise "information"."""
         return WARNING if self.startswith(_WARNING_START) else INFORMATION
 
 
@@ -58,6 +64,7 @@ class Noted:
 
 
 def notes_json(notes: Iterable[str]) -> Json:
+    """The "notes" and the "warnings" of a result's JSON."""
     typed = as_notes(notes)
     return {"notes": list(typed), "warnings": list(warnings_among(typed))}
 
@@ -70,6 +77,7 @@ def issue_warnings(notes: Iterable[str]) -> None:
 
 
 def warnings_among(notes: Iterable[str]) -> tuple[Note, ...]:
+    """Those of the notes that say that a number may be off, each once."""
     return tuple(note for note in as_notes(notes) if note.level == WARNING)
 
 

@@ -8,6 +8,7 @@ from jm_cirq.common.files import Json
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV in which no text can pass for a spreadsheet's formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
@@ -51,5 +52,6 @@ def note_lines(data: Json) -> list[str]:
 
 
 def fields(*pairs: tuple[str, object]) -> list[str]:
+    """A line for each (label, value), aligned. Values that are None are left out."""
     width = max(len(label) for label, _ in pairs)
     return [f"{label:<{width}}  {value}" for label, value in pairs if value is not None]

@@ -6,6 +6,7 @@ VERSION = "0.2.0"
 
 
 def versions() -> dict[str, str]:
+    """Of jm_cirq and of each of those libraries, by name."""
     return dict(_installed())
 
 

@@ -1,4 +1,4 @@
-"""Threads and progress bars for long work."""
+"""Numba's decorators, threads and progress bars for long work."""
 
 import itertools
 import os
@@ -51,6 +51,7 @@ summing_kernel = _compiled(fastmath={"reassoc", "contract"})
 
 
 def thread_count() -> int:
+    """JM_CIRQ_THREADS, or else as many as Numba would use."""
     given = os.environ.get("JM_CIRQ_THREADS") or str(numba.config.NUMBA_NUM_THREADS)
     if not given.strip().isdecimal():
         raise InputError(f"JM_CIRQ_THREADS must be a whole number, not {given!r}")
@@ -75,6 +76,7 @@ def threaded(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Itera
 
 
 def spans(total: int, size: int) -> Iterator[slice]:
+    """Slices of at most `size` that cover range(total), in order."""
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 

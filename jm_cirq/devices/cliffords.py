@@ -11,6 +11,7 @@ PAULIS = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0
 
 
 def rotation_matrix(axis: int, angle: float) -> np.ndarray:
+    """exp(−i·angle/2·P) for the Pauli `axis`."""
     return math.cos(angle / 2) * PAULIS[0] - 1j * math.sin(angle / 2) * PAULIS[axis]
 
 
@@ -49,6 +50,7 @@ def followed_by(first: int, second: int) -> int:
 
 @cache
 def inverse_of(clifford: int) -> int:
+    """Cliffords are numbered by their place in `MATRICES`."""
     return clifford_number(MATRICES[clifford].conj().T)
 
 

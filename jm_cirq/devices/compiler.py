@@ -31,6 +31,7 @@ _FIRST_PLACEHOLDER, _PLACEHOLDER_STEP = 0.5, 1e-7
 
 
 def switch_numbers(angles: np.ndarray) -> np.ndarray:
+    """Which swap of the shadows' template each placeholder angle stands for."""
     return np.round((np.abs(angles) - _FIRST_PLACEHOLDER) / _PLACEHOLDER_STEP).astype(int)
 
 

@@ -169,6 +169,7 @@ def chosen_device(
     calibration: "CalibrationLike | None",
     qubits: ElementsLike,
 ) -> "Device | None":
+    """The `Device` that these options of `Experiment` describe, or None if they name none."""
     if gate is not None:
         require_choice("two-qubit gate", gate, GATES)
     if device is None and calibration is None:
@@ -181,6 +182,7 @@ def chosen_device(
 
 
 def native_gate(device: "Device | None", gate: str | None) -> str:
+    """The two-qubit gate to compile to: the device's, or else the one named, or else CZ."""
     return device.gate if device else gate or "cz"
 
 

@@ -21,6 +21,7 @@ FEW_POINTS = 8
 
 
 def masks_per_job(symbols: int, repetitions: int) -> int:
+    """The most sweep points in one job, by Engine's limits on its size and its repetitions."""
     limit = engine_validator.MAX_TOTAL_REPETITIONS
     if repetitions > limit:
         raise InputError(f"Engine runs at most {limit:,} repetitions in a job, not {repetitions:,}")
@@ -68,6 +69,7 @@ def program_proto(circuit: cirq.Circuit, device: Device) -> bytes:
 
 
 def run_context_proto(sweep: cirq.Sweep, repetitions: int) -> bytes:
+    """A job's sweep and repetitions, serialised as Engine takes them."""
     return v2.run_context_to_proto(sweep, repetitions).SerializeToString(deterministic=True)
 
 

@@ -47,6 +47,7 @@ def expected_errors(compiler: Compiler, device: Device | None) -> ExpectedErrors
 
 
 def too_deep_note(per_shot: float, preparation: float) -> tuple[Note, ...]:
+    """Warns if a shot, or its preparation, is expected to make too many errors to mitigate."""
     if per_shot <= MOST_ERRORS and preparation <= MOST_PREPARATION_ERRORS:
         return ()
     own = f", {preparation:.2g} of them in the preparation" if preparation > 0.05 else ""

@@ -80,6 +80,7 @@ def pieces_of(batch: Batch, shots: list[np.ndarray]) -> tuple[list[Batch], Batch
 
 
 def job_ids(results: Iterable[cirq.Result]) -> dict[str, str]:
+    """The "id" for a batch's `job`, if the results are Engine's."""
     ids = {str(each) for result in results if (each := getattr(result, "job_id", None))}
     return {"id": ",".join(sorted(ids))} if ids else {}
 

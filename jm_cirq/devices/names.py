@@ -28,4 +28,5 @@ def as_element(given: object) -> Element:
 
 
 def element_name(element: Element) -> str:
+    """Such as 3_4 for a qubit, and 3_4-3_5 for a coupler."""
     return "-".join(f"{row}_{column}" for row, column in element)

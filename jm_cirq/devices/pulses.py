@@ -29,6 +29,7 @@ def switch_of(operation: cirq.Operation) -> sympy.Symbol | None:
 
 
 def physical_part(moment: cirq.Moment) -> cirq.Moment:
+    """The moment without its identities and virtual Z gates."""
     real = [operation for operation in moment if not is_virtual(operation)]
     return moment if len(real) == len(moment) else cirq.Moment(real)
 

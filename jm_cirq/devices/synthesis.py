@@ -22,6 +22,7 @@ Layers = list[list[np.ndarray]]
 
 
 def cirq_gate(gate: str) -> "cirq.Gate":
+    """Cirq's gate for a name in `GATES`."""
     import cirq
     import cirq_google
 
@@ -30,6 +31,7 @@ def cirq_gate(gate: str) -> "cirq.Gate":
 
 @cache
 def gate_matrix(gate: str) -> np.ndarray:
+    """The unitary for a name in `GATES`."""
     if gate == "cz":
         return CZ_MATRIX
     import cirq

@@ -53,4 +53,5 @@ class Tableau:
 
 
 def inverse_steps(steps: Sequence[Step]) -> list[Step]:
+    """The steps that undo these."""
     return [(qubits, local and local.inverse()) for qubits, local in reversed(steps)]

@@ -34,6 +34,8 @@ Totals = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True)
 class Average:
+    """An estimate, with its own variance and third cumulant."""
+
     value: float
     variance: float
     degrees_of_freedom: float
@@ -166,6 +168,7 @@ def unseen_term_variances(record: Record, estimator: Estimator) -> np.ndarray:
 
 
 def few_masks_note(record: Record) -> tuple[str, ...]:
+    """Says so if a circuit has too few masks for its standard error to be sure."""
     fewest = min(map(record.count_masks, record.variants))
     if fewest >= FEW_MASKS:
         return ()

@@ -14,7 +14,9 @@ from jm_cirq.estimation.metadata import picked
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """The shots of one circuit.
+    """The shots of one job: one circuit, run several times under each of some masks.
+
+    A mask is the random Pauli that each qubit gets before the setting.
 
     Attributes:
         variant: The circuit.
@@ -35,24 +37,30 @@ class Batch:
 
     @property
     def kind(self) -> str:
+        """What its circuit is for, such as "data" or "calibration"."""
         return self.variant.kind
 
     @property
     def setting(self) -> int:
+        """The place of its setting in the scheme."""
         return self.variant.setting
 
     @property
     def fold(self) -> int:
+        """How many times its setting's gates are run, to amplify their noise."""
         return self.variant.fold
 
     @property
     def shots(self) -> int:
+        """Masks times repetitions."""
         return len(self.masks) * self.repetitions
 
     def with_bits(self, bits: np.ndarray) -> "Batch":
+        """A copy with the outcomes `bits`, one packed row a shot."""
         return dataclasses.replace(self, bits=bits)
 
     def part(self, masks: slice) -> "Batch":
+        """A run of its `masks`, with their shots. The slice needs a start and a stop."""
         shots = slice(masks.start * self.repetitions, masks.stop * self.repetitions)
         return dataclasses.replace(
             self,
@@ -62,14 +70,16 @@ class Batch:
         )
 
     def pieces(self, size: int) -> Iterator[tuple[slice, np.ndarray]]:
-        """Runs of at most `size` shots, with the mask of each shot."""
+        """Runs of at most `size` shots, each with the place of every shot's mask."""
         for shots in spans(self.shots, size):
             yield shots, np.arange(shots.start, shots.stop) // self.repetitions
 
     def to_data(self) -> Json:
+        """Its fields and its variant's, as stored files hold them."""
         return vars(self.variant) | {k: v for k, v in vars(self).items() if k != "variant"}
 
     @classmethod
     def from_data(cls, data: Json) -> "Batch":
+        """The batch whose `to_data` gave `data`."""
         arrays = (data["masks"], data["repetitions"], data["pairings"], data["bits"])
         return cls(picked(Variant, data), *arrays, data.get("job"))

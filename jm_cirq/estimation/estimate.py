@@ -67,11 +67,12 @@ class Tabular(Noted):
 
 @dataclass(frozen=True, repr=False)
 class Estimate(Tabular):
-    """An expectation value measured from a record.
+    """An expectation value with its error bar, in the operator's own units.
 
     Attributes:
         energy: The estimate.
-        standard_error: Its standard error, with the mask as the independent unit.
+        standard_error: Its standard error. Shots under one mask (a random Pauli on each qubit) are
+            correlated, so it comes from the spread between masks.
         shots: All shots spent, calibration included.
         degrees_of_freedom: How well the standard error itself is known; `interval` allows for it.
         exact_energy: The noiseless value on the simulated state, or None.
@@ -81,6 +82,13 @@ class Estimate(Tabular):
         systematic_error: The part of the standard error, in quadrature, that stands for the bias
             which mitigation may have left. More shots do not lower it.
         observables: Those that were named before the run, after the energy itself, or None.
+
+    >>> from jm_cirq import Estimate
+    >>> result = Estimate(-1.137, 0.012, shots=10_000, degrees_of_freedom=99)
+    >>> result
+    <Estimate: -1.137 ± 0.012 from 10,000 shots>
+    >>> [round(end, 3) for end in result.interval(0.95)]
+    [-1.161, -1.113]
     """
 
     energy: float
@@ -101,14 +109,23 @@ class Estimate(Tabular):
 
     @property
     def variance_per_shot(self) -> float:
+        """Shots × standard error². Divided by a wanted error², it gives the shots needed."""
         return self.shots * self.standard_error**2
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """Student's confidence interval."""
+        """Student's confidence interval.
+
+        Args:
+            confidence: The chance that it holds the true value, between 0 and 1.
+
+        Returns:
+            Its lower and its upper end.
+        """
         half = float(half_width(self.standard_error, self.degrees_of_freedom, confidence))
         return self.energy - half, self.energy + half
 
     def row(self) -> dict[str, float | None]:
+        """Its value, standard_error, systematic_error, low_95, high_95 and exact, by those names."""
         errors = (self.standard_error, self.systematic_error)
         return dict(zip(COLUMNS, (self.energy, *errors, *self.interval(), self.exact_energy)))
 
@@ -116,6 +133,7 @@ class Estimate(Tabular):
         return [({}, self.observables or {"energy": self})]
 
     def to_json(self) -> Json:
+        """What `jm-cirq estimate --json` prints, as a dict."""
         return {
             **(self.observables.to_json() if self.observables else {}),
             "energy": self.energy,
@@ -151,10 +169,18 @@ class Estimate(Tabular):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimates(Tabular, Mapping[str, Estimate]):
-    """An `Estimate` for each name.
+    """A mapping from the names of observables to their `Estimate`s, all from the same shots.
 
     Attributes:
+        estimates: The same as a plain dict.
         covariance: Between them, in their order. Its diagonal is the squared standard errors.
+        notes: What a reader of these figures should know.
+
+    >>> import jm_cirq
+    >>> record = jm_cirq.Experiment("hubbard:1x2", scheme="quadruples").collect(2000, seed=1)
+    >>> found = jm_cirq.analyze(record, jm_cirq.usual_observables("densities", 4))
+    >>> list(found), found.covariance.shape
+    (['n_0', 'n_1'], (2, 2))
     """
 
     estimates: dict[str, Estimate]
@@ -171,13 +197,14 @@ class Estimates(Tabular, Mapping[str, Estimate]):
         return len(self.estimates)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each name. The notes and the warnings are in its `attrs`."""
+        """A pandas table, indexed by name. The notes and the warnings are in its `attrs`."""
         return super().to_frame().set_index("observable")
 
     def _by_point(self) -> list[Named]:
         return [({}, self)]
 
     def to_json(self) -> Json:
+        """Each `Estimate.row` under "observables", the "covariance", and the notes."""
         rows = {name: estimate.row() for name, estimate in self.items()}
         data = {"observables": rows, "covariance": self.covariance.tolist()}
         return data | notes_json(self.notes)

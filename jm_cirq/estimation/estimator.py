@@ -19,7 +19,7 @@ from jm_cirq.schemes.visibility import (
 )
 
 ESTIMATORS = ("pooled", "paper", "paper-optimized")
-# Keeps a term that is sharp on the reference from being trusted without limit.
+# Added to each variance, so that no term that is sharp on the reference is trusted without limit.
 REFERENCE_DOUBT = 0.02
 # A variance this many times that under random circuits earns a warning.
 FAINT = 100
@@ -29,10 +29,11 @@ FAINT = 100
 class Estimator:
     """Each setting gives an unbiased estimate of each term that it sees; `shares` mixes them.
 
-    "pooled" weights every set B of measured qubits by det(R[A,B]). The paper's estimators keep
-    the one B with the largest determinant.
-
     Attributes:
+        name: "pooled" weights every set B of measured qubits by det(R[A,B]). "paper" and
+            "paper-optimized" keep the one B with the largest determinant.
+        scheme: The settings.
+        terms: Those that it reads, in the order of the qubits.
         shares: [setting, term], adding up to 1 for each term.
     """
 

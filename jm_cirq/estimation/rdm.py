@@ -30,11 +30,25 @@ _INDEX_ORDERS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rdm(Noted):
-    """one_body[p,q] = ⟨a†_p a_q⟩ and two_body[p,q,r,s] = ⟨a†_p a†_q a_r a_s⟩, as in OpenFermion.
+    """Reduced density matrices over interleaved spin orbitals, in OpenFermion's convention.
 
-    In the errors, the real part is the standard error of the real part, and likewise the imaginary.
-    `trace_errors` are those of the traces. Without the two-body matrix its fields are None.
-    `degrees_of_freedom` says, for each matrix, how well its errors are known.
+    In an error, the real part is the standard error of the real part, and likewise the imaginary.
+
+    Attributes:
+        one_body: [p,q] = ⟨a†_p a_q⟩.
+        one_body_error: Its standard errors.
+        two_body: [p,q,r,s] = ⟨a†_p a†_q a_r a_s⟩, or None if only order 1 was estimated.
+        two_body_error: Its standard errors, or None.
+        trace_errors: The standard error of each matrix's trace.
+        shots: All shots spent, calibration included.
+        notes: What a reader of these figures should know.
+        degrees_of_freedom: For each matrix, how well each element's error is known.
+
+    >>> import jm_cirq
+    >>> record = jm_cirq.Experiment("hubbard:1x2", scheme="quadruples").collect(20_000, seed=1)
+    >>> matrices = jm_cirq.rdm(record)
+    >>> matrices.two_body.shape, round(matrices.diagnostics()["one_body_trace"])
+    ((4, 4, 4, 4), 2)
     """
 
     one_body: np.ndarray
@@ -47,7 +61,15 @@ class Rdm(Noted):
     degrees_of_freedom: tuple[np.ndarray, ...] = field(default=(), repr=False)
 
     def interval(self, order: int = 1, confidence: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """Each element's lower and upper bound, of its real and its imaginary part separately."""
+        """Student's confidence interval for each element.
+
+        Args:
+            order: 1 for the one-body matrix, or 2 for the two-body.
+            confidence: The chance that an interval holds the true value, between 0 and 1.
+
+        Returns:
+            The lower and the upper bounds, of the real and the imaginary parts separately.
+        """
         require_order(order)
         values = self.one_body if order == 1 else self._both()[1]
         margin = self._margin(order, confidence)
@@ -60,7 +82,15 @@ class Rdm(Noted):
         return openfermion.InteractionRDM(self.one_body, self._both()[1])
 
     def expectation(self, operator: "Hamiltonian | openfermion.SymbolicOperator") -> float:
-        """Of a `Hamiltonian` or OpenFermion operator that conserves the particle number."""
+        """An operator's value on these matrices. For an error bar, use `analyze` on the record.
+
+        Args:
+            operator: A `Hamiltonian` or OpenFermion operator, of one- and two-body terms that
+                conserve the particle number.
+
+        Returns:
+            Its expectation value, with its constant.
+        """
         hamiltonian = operator if isinstance(operator, Hamiltonian) else from_openfermion(operator)
         highest = int(monomials.degrees(hamiltonian.terms).max(initial=2))
         fits = highest <= 4 and hamiltonian.modes <= len(self.one_body)
@@ -79,6 +109,10 @@ class Rdm(Noted):
         """Traces, which should be n and n(n − 1), and eigenvalues, which should not be negative.
 
         Shot noise alone pushes a zero eigenvalue below zero, by about the matching noise level.
+
+        Returns:
+            For "one_body" and any "two_body", that name followed by _trace, _trace_error,
+            _lowest_eigenvalue and _noise_level; also one_body_highest_eigenvalue.
         """
         values = np.linalg.eigvalsh(self.one_body)
         result = {
@@ -102,7 +136,14 @@ class Rdm(Noted):
         return {name: float(value) for name, value in result.items()}
 
     def to_json(self, *, two_body: bool = True) -> Json:
-        """Each matrix is {"real": …, "imag": …}, as nested lists."""
+        """The matrices, their errors and 95% margins, the diagnostics and the notes.
+
+        Args:
+            two_body: Whether to include the two-body arrays, which are large.
+
+        Returns:
+            A dict in which each array is {"real": …, "imag": …}, as nested lists.
+        """
         arrays = {
             name: {"real": array.real.tolist(), "imag": array.imag.tolist()}
             for name, array in self._arrays(two_body).items()
@@ -111,7 +152,7 @@ class Rdm(Noted):
         return summary | notes_json(self.notes) | arrays
 
     def save(self, path: PathLike) -> None:
-        """Writes the arrays and the notes as a NumPy `.npz` file."""
+        """Writes the arrays and the notes to `path`, as a NumPy `.npz` file."""
         arrays = self._arrays(two_body=True)
         arrays["notes"] = np.array(self.notes, str)
         with atomic_write(path) as file:
@@ -150,6 +191,7 @@ class Rdm(Noted):
 
 
 def require_order(order: int) -> None:
+    """Refuses all but 1 and 2."""
     if order not in (1, 2):
         raise InputError(f"the order of an RDM is 1 or 2, not {order!r}")
 

@@ -27,7 +27,10 @@ FORMAT_VERSION = 3
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """What a run measured. It is the same from a simulator and from hardware.
+    """The raw masks and bits of a run, with all that is needed to read them.
+
+    It is the same from a simulator and from hardware. `Experiment.collect` and `Plan.run` make one,
+    and `analyze` and `rdm` turn it into numbers, also for operators that were not planned for.
 
     Attributes:
         hamiltonian: The operator that the run was planned for.
@@ -37,17 +40,28 @@ class Record:
         batches: The jobs in running order, with their masks and bits.
         ancillas: How many ancillas are measured after the modes.
         reference: The expected occupation of each of the scheme's modes, or None.
+        wiring: The qubits and gates that the circuits were compiled to.
+        sector: The parity, electrons and spin that the noiseless state is known to have.
+        origin: Where the shots came from: the seed, the device, and any simulated state and noise.
         mitigation: The techniques that the run was planned with.
+        notes: What a reader of any result from it should know.
         known: What techniques worked out from the circuits then, under their names.
-        control: Whether estimates take out the variance between masks. Off in the first release.
+        control: Whether estimates use a control variate, which takes out the variance between
+            masks. Off in the first release.
         covariances: Of those preparations whose gates are free fermions, for that control.
-        remainder: What the scheme's frames leave of `measured`, if it has any.
+        remainder: What the scheme's frames (orbital rotations before the mask) leave of `measured`,
+            if it has any.
         frame: In one part of such a record: the frame that follows every preparation.
         observables: Those that were named before the run.
         points: For a sweep, what differs between its points. `at` gives each one's own record.
         cautious: Whether the control variate drops factors that the masks do not bear out. Off in
             the second release, whose numbers change only where the control enlarged an error.
         plan: For shots from a sampler or an export: the rest of its `Plan`, as plain data.
+
+    >>> import jm_cirq
+    >>> record = jm_cirq.Experiment("hubbard:1x2", scheme="quadruples").collect(2000, seed=1)
+    >>> record.shots, record.info["seed"], record.batches[0].kind
+    (2000, 1, 'data')
     """
 
     hamiltonian: Hamiltonian
@@ -92,30 +106,32 @@ class Record:
 
     @property
     def scheme(self) -> Scheme:
+        """The settings that were measured."""
         return self.estimator.scheme
 
     @property
     def fragment(self) -> Hamiltonian:
-        """What the estimator reads."""
+        """The part of `measured` that the estimator reads: all that no frame does."""
         return self.remainder or self.measured
 
     @property
     def own_reference(self) -> np.ndarray | None:
-        """Without the padding."""
+        """`reference` without the modes that only pad the grid."""
         return None if self.reference is None else self.reference[: self.measured.modes]
 
     def gates_before_mask(self, setting: int) -> int:
-        """The two-qubit gates of the preparation and of the setting's frame."""
+        """The two-qubit gates of the preparation, and of any frame that `setting` has."""
         place, frames = setting - self.scheme.first_frame, self.wiring.frame_gates
         return self.wiring.preparation_gates + (frames[place] if place >= 0 else 0)
 
     @property
     def shots(self) -> int:
+        """Those of all batches, with calibration and any that have not run yet."""
         return sum(batch.shots for batch in self.batches)
 
     @property
     def info(self) -> Json:
-        """A view of the typed fields as plain data."""
+        """`wiring`, `origin`, `sector`, `mitigation` and `notes` in one dict. It is a copy."""
         origin = dict(vars(self.origin))
         for key in ("sampler", "export", "run", "processor", "exact_values"):
             if origin[key] is None:
@@ -134,11 +150,15 @@ class Record:
         return [place for place, batch in enumerate(self.batches) if batch.bits is None]
 
     def encoding_of(self, batch: Batch) -> Encoding:
-        """A bare circuit holds no decoding, and a frame has it before the mask."""
+        """How the qubits hold the modes where `batch` has its mask.
+
+        A bare circuit holds no decoding, and a frame has it before the mask.
+        """
         is_plain = batch.variant.bare or self.scheme.frame_of(batch.setting) is not None
         return Encoding(self.scheme.modes) if is_plain else self.encoding
 
     def select(self, variant: Variant) -> list[Batch]:
+        """The batches of the circuit `variant`, with or without twirls and echoes."""
         return list(self._by_circuit.get(variant.undressed, ()))
 
     @cached_property
@@ -149,7 +169,14 @@ class Record:
         return found
 
     def at(self, place: int) -> "Record":
-        """One point of a sweep, with the circuits on the vacuum that all share."""
+        """One point of a sweep.
+
+        Args:
+            place: The point's place in the sweep, from 0.
+
+        Returns:
+            An ordinary record of its shots, with the circuits on the vacuum that all points share.
+        """
         point = self.points[place]
         batches = (
             dataclasses.replace(b, variant=dataclasses.replace(b.variant, point=0))
@@ -173,12 +200,13 @@ class Record:
         )
 
     def as_point(self, params: dict[str, float]) -> Point:
+        """What a sweep's record keeps of this one, whose symbols have the values `params`."""
         return picked(
             Point, vars(self.origin) | vars(self.wiring) | vars(self) | {"params": params}
         )
 
     def at_each_point(self) -> Iterator["Record"]:
-        """A run without a sweep is its own one point."""
+        """The record of each point of a sweep. A run without a sweep is its own one point."""
         return map(self.at, range(len(self.points))) if self.points else iter([self])
 
     def without_truth(self) -> "Record":
@@ -191,25 +219,31 @@ class Record:
         return dataclasses.replace(self, origin=origin, points=points, notes=())
 
     def count_masks(self, variant: Variant) -> int:
+        """The masks in the batches of the circuit `variant`."""
         return sum(len(batch.masks) for batch in self.select(variant))
 
     def count_shots(self, variant: Variant) -> int:
+        """The shots in the batches of the circuit `variant`."""
         return sum(batch.shots for batch in self.select(variant))
 
     def with_batches(self, batches: Iterable[Batch]) -> "Record":
+        """A copy with these `batches` in place of its own."""
         return dataclasses.replace(self, batches=tuple(batches))
 
     def with_origin(self, **facts: Any) -> "Record":
+        """A copy in which `facts` replace those fields of `origin`."""
         return dataclasses.replace(self, origin=dataclasses.replace(self.origin, **facts))
 
     def noting(self, *notes: str) -> "Record":
+        """A copy with these `notes` added."""
         return dataclasses.replace(self, notes=as_notes(self.notes + notes))
 
     def save(self, path: PathLike) -> None:
-        """Writes the record atomically: an existing file is replaced only by a complete one."""
+        """Writes the record to `path`. An existing file is replaced only by a complete one."""
         save_archive(path, "record", FORMAT_VERSION, self.to_data())
 
     def to_data(self) -> Json:
+        """All that its file holds, as JSON data with NumPy arrays in it."""
         return {
             "hamiltonian": self.hamiltonian.to_data() | {"reading": self.hamiltonian.reading},
             "scheme": self.scheme.to_data(),
@@ -233,6 +267,7 @@ class Record:
 
     @classmethod
     def from_data(cls, data: Json) -> "Record":
+        """The record whose `to_data` gave `data`, to which its file's "version" is added."""
         data = from_version_1(data) if data["version"] == 1 else data
         hamiltonian, info = Hamiltonian.from_data(data["hamiltonian"]), data["info"]
         encoding, scheme = Encoding(**data["encoding"]), Scheme.from_data(data["scheme"])
@@ -265,11 +300,12 @@ class Record:
 
     @classmethod
     def load(cls, path: PathLike) -> "Record":
+        """The record that `save`, of this or an earlier release, wrote to `path`."""
         return load_archive(path, "record", FORMAT_VERSION, cls.from_data)
 
     @staticmethod
     def origin_of(path: PathLike) -> Origin:
-        """Reads no shots."""
+        """The `origin` of the record in the file `path`, without reading its shots."""
         return load_archive(path, "record", FORMAT_VERSION, _origin, arrays=False)
 
     def __repr__(self) -> str:

@@ -36,6 +36,7 @@ Selection = Callable[[Batch, Shots], np.ndarray]
 
 
 def unpacked(record: Record, batch: Batch) -> Iterator[Shots]:
+    """The shots of a batch that has run, a few thousand at a time."""
     assert batch.bits is not None
     modes = record.scheme.modes
     for shots, masks in batch.pieces(CHUNK):

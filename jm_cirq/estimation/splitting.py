@@ -23,6 +23,7 @@ def parts_of(record: Record) -> list[Record]:
 
 
 def unframed_part(record: Record) -> Record:
+    """The record of the settings without a frame, with the bare circuits."""
     if not record.scheme.frames:
         return record
     count = record.scheme.first_frame
@@ -35,6 +36,7 @@ def unframed_part(record: Record) -> Record:
 
 
 def frame_estimator(terms: np.ndarray, scheme: Scheme) -> Estimator:
+    """Reads diagonal `terms` from one setting without gates, as follows a frame."""
     own = Scheme.evenly(scheme.name, [Setting(scheme.grid)])
     return Estimator("pooled", own, terms, np.ones((1, len(terms))))
 

@@ -16,13 +16,15 @@ Curves = dict[str, list[tuple[float, Estimate]]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Tabular, Sequence[Any]):
-    """An `Estimate` for each point, or its `Estimates` if observables were asked for by name.
+    """A sequence with the result at each point of a sweep over a circuit's symbols.
 
     The points share a calibration, so their errors are not quite independent.
 
     Attributes:
         params: Each point's values of the circuit's symbols.
+        points: Each one's `Estimate`, or its `Estimates` if observables were asked for by name.
         record: The raw data of them all.
+        notes: What a reader of these figures should know.
     """
 
     params: tuple[dict[str, float], ...]
@@ -37,11 +39,21 @@ class Sweep(Tabular, Sequence[Any]):
         return len(self.points)
 
     def to_json(self) -> Json:
+        """Each point's own JSON with its "params" under "points", all "shots", and the notes."""
         points = [{"params": p} | point.to_json() for p, point in zip(self.params, self.points)]
         return {"points": points, "shots": self.record.shots} | notes_json(self.notes)
 
     def curves(self, symbol: str | None, names: Sequence[str] | None) -> tuple[str, Curves]:
-        """The symbol's name, and for each curve its points as (that value, the estimate)."""
+        """The estimates as curves against one symbol.
+
+        Args:
+            symbol: The one along the x axis, or None for the first that varies.
+            names: The observables, or None for all.
+
+        Returns:
+            The symbol's name, and {label: [(its value, the estimate), …]}. There is a curve for
+            each observable and each value of the other symbols.
+        """
         varied = [key for key in self.params[0] if len({p[key] for p in self.params}) > 1]
         symbol = symbol or (varied or list(self.params[0]) or ["point"])[0]
         if self.params[0] and symbol not in self.params[0]:

@@ -98,6 +98,7 @@ def from_pauli_terms(terms: PauliTerms, modes: int | None) -> Hamiltonian:
 
 
 def from_openfermion(operator: object, modes: int | None = None) -> Hamiltonian:
+    """From any of OpenFermion's fermionic operators, or a Jordan-Wigner `QubitOperator`."""
     import openfermion as of
 
     if isinstance(operator, of.PolynomialTensor):
@@ -127,6 +128,7 @@ def _tensor_groups(operator: "openfermion.PolynomialTensor") -> Iterable[Ladders
 
 
 def as_numbers(values: Iterable[complex]) -> np.ndarray:
+    """Coefficients as a complex array. Symbols are refused."""
     try:
         return np.array([complex(value) for value in values], complex)
     except TypeError as error:

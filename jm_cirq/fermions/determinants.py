@@ -63,7 +63,10 @@ def best_determinant(hamiltonian: Hamiltonian) -> np.ndarray:
 def tied_determinants(
     hamiltonian: Hamiltonian, filled: np.ndarray, rails: np.ndarray
 ) -> np.ndarray:
-    """Those of the same energy with one electron elsewhere on its rail, as in an open shell."""
+    """Those of the same energy with one electron moved, as in an open shell.
+
+    It moves between modes that have the same label in `rails`, which is most often their spin.
+    """
     moves = np.argwhere(np.outer(filled, 1 - filled) * (rails[:, None] == rails))
     gaps = DiagonalEnergy(hamiltonian).changes(2.0 * filled - 1, moves)
     tied = moves[np.abs(gaps) < TIE * np.abs(hamiltonian.coefficients).max(initial=0)]

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def is_paired(operator: object) -> bool:
+    """Whether it is a DOCIHamiltonian, told without importing OpenFermion."""
     return hasattr(operator, "hr1")
 
 

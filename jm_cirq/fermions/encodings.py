@@ -18,15 +18,18 @@ SPIN_ORDERS = ("interleaved", "blocked")
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """How a prepared state holds `modes` spin orbitals.
+    """How the qubits of a prepared state hold its spin orbitals.
 
-    Schemes act on modes in the order of the qubits, after `network` has left occupation j in
-    qubit j. Hamiltonians are given with interleaved spins, and `ordered_*` renames their modes.
+    Schemes act on modes in the order of the qubits, after `network` has left occupation j in qubit
+    j. Hamiltonians are given with interleaved spins, and `ordered_*` renames their modes.
 
     Attributes:
+        modes: The number of spin orbitals.
+        name: "jordan-wigner", "parity" or "bravyi-kitaev".
+        spin_order: "interleaved" (up, down, up, …) or "blocked" (all up spins first).
         order: The qubit of each interleaved spin orbital, in place of `spin_order`'s.
-        orbitals: A virtual rotation, which keeps the spins apart: the qubits hold the modes
-            b†_k = Σ_p orbitals[p,k]·a†_p. It costs no gate, as the observables are rotated.
+        orbitals: A virtual rotation, which keeps the spins apart: the qubits hold the modes b†_k =
+            Σ_p orbitals[p,k]·a†_p. It costs no gate, as the observables are rotated.
     """
 
     modes: int

@@ -64,6 +64,7 @@ def _lowest(hamiltonian: Hamiltonian) -> tuple[VectorState, Sector]:
 
 
 def sector_matrix(hamiltonian: Hamiltonian, basis: np.ndarray) -> scipy.sparse.csr_array:
+    """H without its constant, between the Fock states numbered in `basis`."""
     flips, strings, phases = monomials.basis_action(hamiltonian.terms, hamiltonian.modes)
     order = np.argsort(flips, kind="stable")
     values = (phases * hamiltonian.coefficients)[order].conj()
@@ -93,6 +94,7 @@ def sector_matrix(hamiltonian: Hamiltonian, basis: np.ndarray) -> scipy.sparse.c
 
 
 def lowest_eigenpair(matrix: scipy.sparse.csr_array) -> tuple[float, np.ndarray]:
+    """The lowest eigenvalue and a vector of it, which is the same in every run."""
     size = matrix.shape[0]
     # A random start overlaps every spatial symmetry. It also picks one of degenerate states.
     start = np.random.default_rng(0).normal(size=size)

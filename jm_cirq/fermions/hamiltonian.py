@@ -23,11 +23,15 @@ class ChangesParity(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
-    """H = constant + Σ_A coefficients[A]·γ_A, with γ_A = i^(|A|/2) ∏ γ_a in increasing order.
+    """A Hermitian operator: H = constant + Σ_A coefficients[A]·γ_A.
+
+    Mode j has the Majoranas γ_2j = a_j + a†_j and γ_2j+1 = i(a†_j − a_j), as in OpenFermion. For a
+    set A of them, the *term* γ_A = i^(|A|/2) ∏ γ_a, in increasing order, is Hermitian and squares
+    to 1. Its *degree* |A| is even. Most users get one from `load_hamiltonian`.
 
     Attributes:
         modes: The number of fermionic modes. Spin orbitals are interleaved, up first.
-        terms: One monomial a row: increasing Majorana indices, padded with −1.
+        terms: One term a row: increasing Majorana indices, padded with −1.
         coefficients: One real number a term.
         constant: The multiple of the identity.
         electrons: The particle number of interest, if known.
@@ -73,7 +77,22 @@ class Hamiltonian:
     def from_terms(
         cls, terms: Mapping[Sequence[int], float], *, modes: int | None = None
     ) -> "Hamiltonian":
-        """Builds Σ h_A γ_A from {Majorana indices: h_A}. The empty tuple is the constant."""
+        """Builds Σ h_A γ_A from its Hermitian terms.
+
+        Args:
+            terms: {Majorana indices: h_A}. The empty tuple is the constant.
+            modes: How many there are. The default is the fewest that hold the terms.
+
+        Returns:
+            The operator, with equal terms added up.
+
+        The number operator of mode 0 is (1 + iγ_0γ_1)/2:
+
+        >>> from jm_cirq import Hamiltonian
+        >>> number = Hamiltonian.from_terms({(): 0.5, (0, 1): 0.5})
+        >>> number.modes, number.constant, number.terms.tolist()
+        (1, 0.5, [[0, 1, -1, -1]])
+        """
         if any(index < 0 for term in terms for index in term):
             raise InputError("Majorana indices start at 0")
         table = monomials.as_table(terms)
@@ -84,7 +103,16 @@ class Hamiltonian:
     def from_products(
         cls, products: np.ndarray, values: np.ndarray, *, modes: int | None = None
     ) -> "Hamiltonian":
-        """Builds Σ value·γ_a γ_b … from plain products of Majoranas, in any order."""
+        """Builds Σ value·γ_a γ_b … from plain products of Majoranas, without factors of i.
+
+        Args:
+            products: One row of indices a product, in any order, padded with −1.
+            values: One complex number a product. The sum must be Hermitian.
+            modes: How many there are. The default is the fewest that hold the products.
+
+        Returns:
+            The operator, with a note if terms were dropped as rounding errors.
+        """
         if not np.isfinite(values).all():
             raise InputError("the Hamiltonian has a coefficient that is not finite")
         if modes is None:
@@ -121,7 +149,16 @@ class Hamiltonian:
         return float(np.abs(self.coefficients).max(initial=0)) or 1.0
 
     def in_sector(self, electrons: int | None, spin: int | None) -> "Hamiltonian":
-        """Overrides what is given. A stored spin that the new electron count rules out lapses."""
+        """The same operator, with another sector of interest.
+
+        Args:
+            electrons: The particle number, or None to keep it.
+            spin: n_α − n_β. With None, a change of `electrons` keeps the spin if it can and
+                otherwise takes the lowest.
+
+        Returns:
+            A copy. It keeps the multiplicity only if neither was given anew.
+        """
         is_unchanged = spin is None and electrons in (None, self.electrons)
         multiplicity = self.multiplicity if is_unchanged else None
         if electrons is None:
@@ -132,19 +169,24 @@ class Hamiltonian:
         return dataclasses.replace(self, electrons=electrons, spin=spin, multiplicity=multiplicity)
 
     def with_modes(self, modes: int | None) -> "Hamiltonian":
-        """The same operator, on more modes than it acts on."""
+        """The same operator on `modes` modes, which may be more than it acts on. None keeps them."""
         return self if modes is None else dataclasses.replace(self, modes=modes)
 
     def noting(self, *notes: str) -> "Hamiltonian":
+        """A copy with these `notes` added."""
         return dataclasses.replace(self, notes=self.notes + notes)
 
     def to_data(self) -> Json:
-        """Without its reading or an unstated multiplicity, as a study names its tasks by this."""
+        """Its fields, as stored files hold them.
+
+        `reading` and an unstated multiplicity are left out, as a study names its tasks by this.
+        """
         left_out = ("reading", "multiplicity" if self.multiplicity is None else "")
         return {k: v for k, v in vars(self).items() if k not in left_out}
 
     @classmethod
     def from_data(cls, data: Json) -> "Hamiltonian":
+        """The operator whose `to_data` gave `data`."""
         data = data | {"notes": tuple(data["notes"])}
         return cls(**data)
 
@@ -162,12 +204,14 @@ def plus(own: Hamiltonian, terms: np.ndarray, values: np.ndarray) -> tuple[np.nd
 
 
 def require_modes(modes: int) -> None:
+    """Refuses all but a whole number from 1 to `MAX_MODES`."""
     require_count("the number of modes", modes)
     if modes > MAX_MODES:
         raise InputError(f"{modes} modes are more than the limit of {MAX_MODES}")
 
 
 def require_sector(modes: int, electrons: int | None, spin: int | None) -> None:
+    """Refuses a particle number, or an n_α − n_β, that so many modes cannot have."""
     if electrons is not None:
         require_count("the number of electrons", electrons, 0)
         if electrons > modes:

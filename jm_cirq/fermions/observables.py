@@ -42,13 +42,20 @@ USUAL = (*_OF_SITES, *_OF_PAIRS, TOTAL_SPIN)
 
 
 def usual_observables(kind: str, modes: int) -> dict[str, Hamiltonian]:
-    """Operators by name, such as n_0 or ss_0_1, for sites whose modes are 2i (up) and 2i + 1.
+    """Ready-made operators for sites or orbitals, whose modes are 2i (up) and 2i + 1 (down).
 
     Args:
         kind: "densities" (n_i), "occupations" (n_i_up and n_i_down), "spin-densities" (sz_i),
             "double-occupancy" (d_i), "spin-correlations" (ss_i_j, the product of the spin vectors
             for i < j), "sz-correlations" (szsz_i_j) or "total-spin" (s_squared).
         modes: Twice the number of sites.
+
+    Returns:
+        The operators by name, as `analyze` and the option `observables` take them.
+
+    >>> from jm_cirq import usual_observables
+    >>> list(usual_observables("spin-correlations", 6))
+    ['ss_0_1', 'ss_0_2', 'ss_1_2']
     """
     require_choice("kind of observables", kind, USUAL)
     if modes % 2:

@@ -1,4 +1,8 @@
-"""States of a bounded number of determinants, which cost polynomial time at any size."""
+"""Selected configuration interaction: states of few determinants, at any number of modes.
+
+`rails` gives each mode a label, most often its spin. Excitations move electrons only between modes
+of one label.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -40,6 +44,7 @@ class Determinants:
 
 
 def as_words(filled: np.ndarray) -> np.ndarray:
+    """Each row of occupations as a 64-bit word, with mode j as bit j."""
     return filled.astype(np.uint64) @ (np.uint64(1) << np.arange(filled.shape[1], dtype=np.uint64))
 
 

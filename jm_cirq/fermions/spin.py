@@ -34,4 +34,5 @@ def with_spin_penalty(hamiltonian: Hamiltonian, weight: float) -> Hamiltonian:
 
 
 def stated_square(hamiltonian: Hamiltonian) -> float:
+    """S(S + 1) for the Hamiltonian's multiplicity, or 0 if it states none."""
     return ((hamiltonian.multiplicity or 1) ** 2 - 1) / 4

@@ -16,6 +16,7 @@ VECTOR_ADVICE = "A Gaussian state, such as hartree-fock, works at any size."
 
 
 def require_vector_memory(modes: int) -> None:
+    """Refuses a state vector that would not fit, with its working copies."""
     require_memory(f"a state vector of {modes} modes", 64 * 2.0 ** min(modes, 900), VECTOR_ADVICE)
 
 
@@ -58,6 +59,7 @@ class VectorState:
         return VectorState(vectors)
 
     def expectations(self, terms: np.ndarray) -> np.ndarray:
+        """⟨γ_A⟩ for each row A of `terms`."""
         flips, strings, phases = monomials.basis_action(terms, self.modes)
         keys, places = np.unique(flips << self.modes | strings, return_inverse=True)
         flips, strings = keys >> self.modes, keys & (2**self.modes - 1)
@@ -67,11 +69,13 @@ class VectorState:
 
 @dataclass(frozen=True, eq=False)
 class GaussianState:
-    """A pure or mixed fermionic Gaussian state.
+    """A pure or mixed fermionic Gaussian (free-fermion) state, such as a Slater determinant.
+
+    It can be simulated at any number of modes. Give it wherever a state is asked for.
 
     Attributes:
-        covariance: The real antisymmetric 2N × 2N matrix M[a,b] = ⟨iγ_aγ_b⟩ (a ≠ b), with
-            γ_2j = a_j + a†_j and γ_2j+1 = i(a†_j − a_j). A full mode j has M[2j,2j+1] = +1.
+        covariance: The real antisymmetric 2N × 2N matrix M[a,b] = ⟨iγ_aγ_b⟩ (a ≠ b), with γ_2j =
+            a_j + a†_j and γ_2j+1 = i(a†_j − a_j). A full mode j has M[2j,2j+1] = +1.
     """
 
     covariance: np.ndarray
@@ -93,12 +97,32 @@ class GaussianState:
 
     @classmethod
     def from_occupations(cls, occupations: Sequence[float] | np.ndarray) -> "GaussianState":
-        """A Fock state, or with fractional occupations a product of mixed modes."""
+        """A Fock state, or with fractional occupations a product of mixed modes.
+
+        Args:
+            occupations: ⟨a†_j a_j⟩ for each mode, from 0 to 1.
+
+        Returns:
+            The state, with no correlation between its modes.
+
+        >>> from jm_cirq import GaussianState
+        >>> state = GaussianState.from_occupations([1, 0])
+        >>> state.covariance.diagonal(1)[::2].tolist(), state.is_pure
+        ([1.0, -1.0], True)
+        """
         return cls(np.kron(np.diag(2.0 * np.asarray(occupations) - 1), [[0, 1], [-1, 0]]))
 
     @classmethod
     def from_orbitals(cls, orbitals: np.ndarray) -> "GaussianState":
-        """The determinant that fills each column: Σ_p orbitals[p,k]·a†_p, over spin orbitals."""
+        """The Slater determinant that fills the given orbitals.
+
+        Args:
+            orbitals: [spin orbital, electron]: column k is Σ_p orbitals[p,k]·a†_p. The columns must
+                be independent, but need not be orthonormal.
+
+        Returns:
+            A pure state with as many electrons as columns.
+        """
         matrix = np.asarray(orbitals)
         if matrix.ndim != 2 or matrix.dtype.kind not in "iufc" or not np.isfinite(matrix).all():
             raise InputError("orbitals must be a matrix of finite numbers, one column an electron")
@@ -115,25 +139,36 @@ class GaussianState:
 
     @property
     def modes(self) -> int:
+        """N, the number of fermionic modes."""
         return len(self.covariance) // 2
 
     @property
     def is_pure(self) -> bool:
+        """Whether M² = −1."""
         square = self.covariance @ self.covariance
         return bool(np.abs(square + np.eye(len(square))).max() <= NORM_TOLERANCE)
 
     @property
     def is_diagonal(self) -> bool:
+        """Whether it is a Fock state, or a product of mixed modes."""
         signs = np.diagonal(self.covariance, 1)[::2]
         return np.count_nonzero(self.covariance) == 2 * np.count_nonzero(signs)
 
     def padded(self, modes: int) -> "GaussianState":
-        """The state followed by empty modes."""
+        """The state followed by empty modes, up to `modes` in all."""
         covariance = GaussianState.from_occupations(np.zeros(modes)).covariance
         covariance[: 2 * self.modes, : 2 * self.modes] = self.covariance
         return GaussianState(covariance)
 
     def expectations(self, terms: np.ndarray) -> np.ndarray:
+        """Exact values, by Wick's theorem.
+
+        Args:
+            terms: Rows of increasing Majorana indices, as in `Hamiltonian.terms`.
+
+        Returns:
+            ⟨γ_A⟩ = Pf(M[A,A]) for each row A.
+        """
         return monomials.sub_pfaffians(self.covariance, terms)
 
 
@@ -141,11 +176,13 @@ State = VectorState | GaussianState
 
 
 def energy(hamiltonian: Hamiltonian, state: State) -> float:
+    """The exact ⟨H⟩, with the constant."""
     values = state.expectations(hamiltonian.terms)
     return float(hamiltonian.constant + hamiltonian.coefficients @ values)
 
 
 def occupations(state: State) -> np.ndarray:
+    """⟨a†_j a_j⟩ for each mode."""
     pairs = np.arange(2 * state.modes, dtype=np.int32).reshape(-1, 2)
     return np.clip((1 + state.expectations(pairs)) / 2, 0, 1)
 

@@ -13,6 +13,7 @@ _ANGLE = re.compile(r"\w*exponent\w*|\w*rads|\w*radians|theta|phi|global_shift|a
 
 
 def parse_cirq_json(path: PathLike, text: str) -> Any:
+    """The object that `text` holds. Errors name `path`."""
     import cirq
     import cirq_google  # noqa: F401  (registers Google's gates and results with the reader)
     from google.protobuf import json_format

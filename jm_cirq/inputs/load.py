@@ -95,6 +95,13 @@ def load_hamiltonian(
         dataset: For an HDF5 file of several operators, which one.
         orbitals: For a geometry: "hartree-fock", "core" (those without the electrons' repulsion) or
             "atomic" (Löwdin's).
+
+    Returns:
+        The operator over interleaved spin orbitals. Its `notes` say what was assumed in reading it.
+
+    >>> from jm_cirq import load_hamiltonian
+    >>> load_hamiltonian("hubbard:1x2:U=8")
+    <Hamiltonian: 4 modes, 10 terms, electrons=2, spin=0>
     """
     sector = (electrons, spin, multiplicity, modes, active)
     qubits = (operator_encoding, operator_spin_order, label_order, dataset, orbitals)

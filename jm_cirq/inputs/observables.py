@@ -43,6 +43,7 @@ def read_observables(given: ObservablesLike, hamiltonian: Hamiltonian) -> dict[s
 
 
 def named_beside_energy(given: ObservablesLike, hamiltonian: Hamiltonian) -> dict[str, Hamiltonian]:
+    """`read_observables`, for a result in which "energy" names the Hamiltonian."""
     found = read_observables(given, hamiltonian)
     if ENERGY in found:
         raise InputError(f"the name {ENERGY} is the Hamiltonian's own: give the observable another")

@@ -23,6 +23,7 @@ _BYTES_PER_AMPLITUDE = 64.0
 
 
 def read_state(path: PathLike) -> object:
+    """The array or the Cirq object in a file, not yet checked to be a state."""
     if not os.path.exists(path):
         names = "ground, hartree-fock, mean-field, compact, compact:G"
         raise InputError(f"the state {os.fspath(path)!r} is not {names} or a file")

@@ -208,6 +208,7 @@ class TermPairs:
 
 
 def separated_rotations(matrices: Sequence[np.ndarray]) -> np.ndarray:
+    """[setting, type]: R_X and R_Y of matrices that keep the two types of Majorana apart."""
     return np.array([[matrix[0::2, 0::2], matrix[1::2, 1::2]] for matrix in matrices])
 
 

@@ -16,9 +16,16 @@ NEGLIGIBLE = 1e-13
 
 
 class Gate(NamedTuple):
-    """Rotates the X-type Majoranas of two modes by one angle, and the Y-type by another.
+    """A Givens rotation of two neighbouring modes, with an angle for each type of Majorana.
 
-    With `first == second` it rotates that mode's X-type into its Y-type Majorana by `x_angle`.
+    Mode j has the X-type Majorana γ_2j and the Y-type γ_2j+1.
+
+    Attributes:
+        first: The lower mode.
+        second: The higher. If it equals `first`, the gate is a phase, which rotates that mode's
+            X-type into its Y-type Majorana by `x_angle`.
+        x_angle: For the two X-type Majoranas, in radians.
+        y_angle: For the two Y-type.
     """
 
     first: int
@@ -44,6 +51,7 @@ def gates_matrix(gates: Iterable[Gate], modes: int) -> np.ndarray:
 
 
 def rotations_matrix(pairs: np.ndarray, angles: np.ndarray, size: int) -> np.ndarray:
+    """R, of `size` Majoranas, for rotations of `pairs` of them by `angles`, in time order."""
     columns = np.eye(size)
     _turn_columns(pairs, angles, columns)
     return np.ascontiguousarray(columns.T)

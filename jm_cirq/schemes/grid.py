@@ -11,7 +11,12 @@ from jm_cirq.fermions.hamiltonian import require_modes
 
 @dataclass(frozen=True)
 class Grid:
-    """Row 0 runs left to right, row 1 back, and so on. One row is a line."""
+    """A rectangle of modes, numbered along a snake: row 0 left to right, row 1 back, and so on.
+
+    Attributes:
+        rows: One row makes it a line.
+        columns: The modes in each row.
+    """
 
     rows: int
     columns: int
@@ -23,6 +28,7 @@ class Grid:
 
     @classmethod
     def parse(cls, text: str) -> "Grid":
+        """The grid that `text` such as "3x4" names."""
         match = re.fullmatch(r"([0-9]{1,9})[xX×]([0-9]{1,9})", text)
         if match is None:
             raise InputError(f"unknown layout {text!r}: choose line, grid, or a size such as 3x4")
@@ -30,10 +36,12 @@ class Grid:
 
     @property
     def modes(self) -> int:
+        """Rows times columns."""
         return self.rows * self.columns
 
     @property
     def is_line(self) -> bool:
+        """Whether it has one row, or one column."""
         return min(self.rows, self.columns) == 1
 
     def table(self) -> np.ndarray:
@@ -43,6 +51,7 @@ class Grid:
         return table
 
     def position(self, mode: int) -> tuple[int, int]:
+        """The (row, column) of `mode`."""
         row, along = divmod(mode, self.columns)
         return row, self.columns - 1 - along if row % 2 else along
 

@@ -1,4 +1,7 @@
-"""What a scheme assumes of the state. It steers the variance, and never the mean."""
+"""What a scheme assumes of the state. It steers the variance, and never the mean.
+
+A *doubt* is a small weight given to the guess being wrong, so that no variance is taken to be zero.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -19,7 +19,11 @@ _NEWER = ("frames", "variance", "jumps", "order")
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """What is measured.
+    """What is measured: a few settings, and the fraction of the shots that each receives.
+
+    A *setting* is a free-fermion rotation between the mask (a random Pauli on each qubit) and the
+    measurement. A *frame* is an orbital rotation before the mask, after which one part of the
+    operator is diagonal. `Experiment.scheme` is the one in use, and the option `scheme` takes one.
 
     Attributes:
         name: The kind of scheme. In "shadows" the one setting is a template, whose gates are
@@ -31,7 +35,7 @@ class Scheme:
         randomized: Whether each mask's setting is drawn at random, with those fractions as chances.
         frames: One for each of the last settings, which have no gates of their own. The settings
             before those read what the frames leave of the operator.
-        variance: The noiseless variance per shot on the reference that it was made for.
+        variance: The noiseless variance per shot on the reference state that it was made for.
         jumps: With frames: what an error that moves electrons adds to each setting's variance.
         order: The qubit of each interleaved spin orbital, if it was made for one order alone.
     """
@@ -72,19 +76,35 @@ class Scheme:
 
     @classmethod
     def evenly(cls, name: str, settings: Sequence[Setting]) -> "Scheme":
+        """A scheme called `name` that gives each of the `settings` the same share of the shots."""
         return cls(name, tuple(settings), tuple(1 / len(settings) for _ in settings))
 
     @classmethod
     def from_matrices(cls, matrices: Sequence[np.ndarray]) -> "Scheme":
-        """The general protocol: one setting for each R in O(2N), with equal shots."""
+        """The general protocol: any rotations of the Majoranas, with equal shots.
+
+        Args:
+            matrices: For each setting, a real orthogonal R of size 2N × 2N. Its rows belong to the
+                state's Majoranas, and columns 2j and 2j + 1 to measured qubit j.
+
+        Returns:
+            A scheme called "custom", on a line of N qubits.
+
+        >>> import numpy as np
+        >>> from jm_cirq import Scheme
+        >>> Scheme.from_matrices([np.eye(4), np.eye(4)[[0, 2, 1, 3]]])
+        <Scheme custom: 2 settings on 1x2>
+        """
         return cls.evenly("custom", [Setting.from_matrix(matrix) for matrix in matrices])
 
     @property
     def grid(self) -> Grid:
+        """The rectangle of modes that all settings act on."""
         return self.settings[0].grid
 
     @property
     def modes(self) -> int:
+        """The modes on the grid. Any beyond the Hamiltonian's are padding, and stay empty."""
         return self.grid.modes
 
     @property
@@ -98,6 +118,7 @@ class Scheme:
         return len(self.settings) - len(self.frames)
 
     def frame_of(self, setting: int) -> OrbitalFrame | None:
+        """The frame of the setting with the place `setting`, or None if it has none."""
         return self.frames[setting - self.first_frame] if setting >= self.first_frame else None
 
     def unframed(self) -> "Scheme":
@@ -108,10 +129,14 @@ class Scheme:
         return Scheme(self.name, self.settings[:count], fractions, self.terms, shares)
 
     def on_line(self) -> "Scheme":
+        """The same rotations, as gates on a line of qubits."""
         return dataclasses.replace(self, settings=tuple(s.on_line() for s in self.settings))
 
     def to_data(self) -> Json:
-        """Keys of version 2 are left out if unused, as a study names its tasks by this."""
+        """Its fields, as stored files hold them.
+
+        Keys of version 2 are left out if unused, as a study names its tasks by this.
+        """
         data = vars(self) | {
             "settings": [setting.to_data() for setting in self.settings],
             "frames": [frame.to_data() for frame in self.frames],
@@ -120,6 +145,7 @@ class Scheme:
 
     @classmethod
     def from_data(cls, data: Json) -> "Scheme":
+        """The scheme whose `to_data` gave `data`."""
         settings = tuple(Setting.from_data(setting) for setting in data["settings"])
         rest = (data["terms"], data["shares"], data["randomized"])
         frames = tuple(map(OrbitalFrame.from_data, data.get("frames", ())))
@@ -130,10 +156,12 @@ class Scheme:
         )
 
     def save(self, path: PathLike) -> None:
+        """Writes it to the file `path`, which `load` and the option `scheme` read."""
         save_archive(path, "scheme", FORMAT_VERSION, self.to_data())
 
     @classmethod
     def load(cls, path: PathLike) -> "Scheme":
+        """The scheme that `save`, of this or an earlier release, wrote to `path`."""
         return load_archive(path, "scheme", FORMAT_VERSION, cls.from_data)
 
     def __repr__(self) -> str:

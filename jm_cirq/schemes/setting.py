@@ -14,7 +14,13 @@ from jm_cirq.schemes.networks import line_network
 
 @dataclass(frozen=True)
 class Stage:
-    """Gates along the Jordan-Wigner string ("rows" or "line"), or across it ("columns")."""
+    """A run of gates in one direction of the grid.
+
+    Attributes:
+        axis: "rows" or "line" along the Jordan-Wigner string, or "columns" across it. Column gates
+            stand between two copies of Γ, the diagonal circuit that supplies their strings.
+        gates: In time order.
+    """
 
     axis: str
     gates: tuple[Gate, ...]
@@ -22,11 +28,13 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A Gaussian unitary with U γ_i U† = Σ_j R[j,i] γ_j. The circuit applies U†.
+    """The free-fermion (Gaussian) unitary that one circuit applies just before it measures.
+
+    It is U γ_i U† = Σ_j R[j,i] γ_j for an orthogonal R, and the circuit applies U†.
 
     Attributes:
         grid: The rectangle of modes that the stages act on.
-        stages: The stages in time order.
+        stages: The stages in time order. Without any, the modes themselves are measured.
         negated: Majoranas whose sign is flipped before the first stage, by a layer of Paulis.
     """
 
@@ -53,7 +61,14 @@ class Setting:
 
     @classmethod
     def from_matrix(cls, matrix: np.ndarray) -> "Setting":
-        """Any R in O(2N), on a line: at most N(N − 1) CZ at two-qubit depth 2N."""
+        """Decomposes any rotation of the Majoranas into gates on a line.
+
+        Args:
+            matrix: R, real and orthogonal, of size 2N × 2N.
+
+        Returns:
+            A setting of at most N(N − 1) CZs, at two-qubit depth 2N.
+        """
         matrix = np.asarray(matrix)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) % 2:
             raise InputError(f"a setting's matrix must be 2N × 2N, not of shape {matrix.shape}")
@@ -69,14 +84,17 @@ class Setting:
 
     @property
     def modes(self) -> int:
+        """N, the number of modes on its grid."""
         return self.grid.modes
 
     @property
     def gates(self) -> list[Gate]:
+        """Those of all stages, in time order."""
         return [gate for stage in self.stages for gate in stage.gates]
 
     @cached_property
     def signs(self) -> np.ndarray:
+        """For each Majorana, −1 if it is `negated` and otherwise 1."""
         return np.where(np.isin(np.arange(2 * self.modes), self.negated), -1.0, 1.0)
 
     @cached_property
@@ -91,6 +109,7 @@ class Setting:
         return Setting.from_matrix(self.matrix)
 
     def to_data(self) -> Json:
+        """The grid and the gates, as stored files hold them."""
         stages = [
             {"axis": stage.axis, "gates": np.array(stage.gates, float).reshape(-1, 4)}
             for stage in self.stages
@@ -100,6 +119,7 @@ class Setting:
 
     @classmethod
     def from_data(cls, data: Json) -> "Setting":
+        """The setting whose `to_data` gave `data`."""
         stages = tuple(
             Stage(
                 s["axis"], tuple(Gate(int(j), int(k), x, y) for j, k, x, y in s["gates"].tolist())

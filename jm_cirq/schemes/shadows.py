@@ -12,6 +12,7 @@ SWAP = np.pi / 2
 
 
 def shadows(modes: int) -> Scheme:
+    """One template on a line, whose swaps are chosen anew for each mask."""
     return Scheme.evenly(SHADOWS, [sorting_network(modes)])
 
 

@@ -1,6 +1,8 @@
-"""How well a setting sees each term.
+"""How well a setting sees each term: its visibility.
 
-For every set B of |A|/2 measured qubits, E[(mask sign of A)·∏_{i∈B} q_i] = det(R[A,B])·⟨γ_A⟩.
+For every set B of |A|/2 measured qubits, E[(mask sign of A)·∏_{i∈B} q_i] = det(R[A,B])·⟨γ_A⟩, where
+q = 2·bit − 1. The size of that determinant, from 0 to 1, is the paper's *visibility*: the factor by
+which the signal shrinks. The variance goes as 1 over its square.
 """
 
 import itertools
@@ -30,6 +32,7 @@ def qubit_sets(modes: int, size: int) -> np.ndarray:
 
 
 def majoranas_of(qubits: np.ndarray) -> np.ndarray:
+    """The Majoranas 2i and 2i + 1 for each i in a padded table of qubits."""
     doubled = np.repeat(2 * qubits, 2, axis=-1) + np.tile([0, 1], qubits.shape[-1])
     return np.where(doubled < 0, -1, doubled).astype(np.int32)
 

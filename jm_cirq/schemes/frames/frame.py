@@ -18,11 +18,14 @@ from jm_cirq.schemes.setting import Setting, Stage
 
 @dataclass(frozen=True, eq=False)
 class OrbitalFrame:
-    """It reads Σ c_k·q_k + Σ_{k<l} Z[k,l]·q_k·q_l sharply, with q = ±1 for qubit k's bit.
+    """An orbital rotation before the mask, and the part of the operator that is diagonal after it.
+
+    That part, its fragment, is Σ c_k·q_k + Σ_{k<l} Z[k,l]·q_k·q_l, with q = ±1 for qubit k's bit.
 
     Attributes:
         rotation: Gates on consecutive modes, which turn both types of Majorana alike.
-        rails: Each mode's label. The gates first sort the modes by it, then mix only equal ones.
+        rails: Each mode's label, most often its spin. The gates first sort the modes by it, then
+            mix only equal ones.
         fields: c.
         couplings: Z, which is symmetric.
     """

@@ -157,5 +157,6 @@ class FrameSpace:
 
 
 def require_framable(modes: int) -> None:
+    """Refuses more modes than a search for frames can hold."""
     if modes > MOST_MODES:
         raise InputError(f"frames reach {MOST_MODES} modes, not {modes}: use the tailored scheme")
