@@ -42,7 +42,7 @@ class Plugin:
 
     @classmethod
     def named(cls, name: object) -> type[Self] | None:
-        """The class of that name, if need be from an installed package, or None."""
+        """The class called `name`, if need be from an installed package, or None."""
         if not isinstance(name, str):
             return None
         if name not in cls.registered and name not in cls.reserved:

@@ -125,7 +125,7 @@ class Estimate(Tabular):
         return self.energy - half, self.energy + half
 
     def row(self) -> dict[str, float | None]:
-        """Its value, standard_error, systematic_error, low_95, high_95 and exact, by those names."""
+        """A dict of its value, standard_error, systematic_error, low_95, high_95 and exact."""
         errors = (self.standard_error, self.systematic_error)
         return dict(zip(COLUMNS, (self.energy, *errors, *self.interval(), self.exact_energy)))
 

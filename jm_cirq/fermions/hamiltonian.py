@@ -169,7 +169,7 @@ class Hamiltonian:
         return dataclasses.replace(self, electrons=electrons, spin=spin, multiplicity=multiplicity)
 
     def with_modes(self, modes: int | None) -> "Hamiltonian":
-        """The same operator on `modes` modes, which may be more than it acts on. None keeps them."""
+        """The same operator with idle modes up to `modes` in all. None changes nothing."""
         return self if modes is None else dataclasses.replace(self, modes=modes)
 
     def noting(self, *notes: str) -> "Hamiltonian":
