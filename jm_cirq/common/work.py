@@ -80,9 +80,10 @@ def spans(total: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
-def progress(label: str, total: int, unit: str) -> tqdm:
+def progress(label: str, total: int, unit: str, items: Iterable[object] | None = None) -> tqdm:
     """A bar on standard error that appears only once the work has taken two seconds."""
     return tqdm(
+        items,
         desc=label,
         total=total,
         unit=" " + unit,
