@@ -14,15 +14,13 @@ from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
-from jm_cirq.fermions.states import GaussianState, VectorState
+from jm_cirq.fermions.sectors import conserves
+from jm_cirq.fermions.states import GaussianState, State, VectorState
 from jm_cirq.inputs.states import read_state
-from jm_cirq.preparations import named
 from jm_cirq.preparations.arrays import array_state
-from jm_cirq.preparations.by_name import NamedState
 from jm_cirq.preparations.family import Family
-from jm_cirq.preparations.preparation import (
-    Preparation,
-)
+from jm_cirq.preparations.named import free_fermions, state_named
+from jm_cirq.preparations.preparation import Preparation
 from jm_cirq.schemes.grid import Grid
 
 if TYPE_CHECKING:
@@ -40,14 +38,8 @@ ParamsLike: TypeAlias = "cirq.Sweepable | PathLike"
 
 
 def is_state_name(given: object) -> bool:
-    """A file that has one of the newer names is still read, as it was before they existed."""
-    if not isinstance(given, str):
-        return False
-    name, colon, _ = given.partition(":")
-    kind = NamedState.registered.get(name)
-    if kind is None or (colon and not kind.takes_details):
-        return False
-    return not (kind.yields_to_file and os.path.isfile(given))
+    """Whether it is text that names a state, such as "ground", and not a file."""
+    return state_named(given) is not None
 
 
 def state_content(given: Any) -> Any:
@@ -83,14 +75,12 @@ class StateOptions:
             for what, value in (("a qubit order", self.qubit_order), ("--params", self.params)):
                 if value is not None:
                     raise InputError(f"{what} applies only to a state that is given as a circuit")
-        if is_state_name(given):
-            name, colon, details = str(given).partition(":")
-            kind = NamedState.registered[name]
-            return kind(
-                hamiltonian, encoding, details if colon else None, self.seed, self.reorder
-            ).find
+        if kind := state_named(given):
+            _, colon, rest = str(given).partition(":")
+            details = rest if colon else None
+            return kind(hamiltonian, encoding, details, self.seed, self.reorder).find
         preparation = self._given(content, hamiltonian, encoding)
-        return partial(_unchanged, preparation)
+        return lambda: preparation
 
     def _given(self, given: Any, hamiltonian: Hamiltonian, encoding: Encoding) -> Preparation:
         if isinstance(given, Preparation):
@@ -111,24 +101,30 @@ class StateOptions:
             return Preparation(encoding=encoding, known=encoding.decoded(given), remarks=notes)
         if not given.is_pure:
             return Preparation(encoding=encoding, known=given)
-        return dataclasses.replace(
-            named.free_fermions(given, encoding, self.reorder), remarks=notes
-        )
+        return dataclasses.replace(free_fermions(given, encoding, self.reorder), remarks=notes)
 
     def family(self, given: Any, encoding: Encoding) -> Family | None:
         """For a circuit with symbols, which waits for their values if it has none or many."""
         if not hasattr(given, "all_operations"):
             return None
+        from jm_cirq.preparations.geometry import own_grid_layout
         from jm_cirq.preparations.unrolling import symbols_of
 
         symbols, counters = symbols_of(given)
         if not symbols:
             return None
+        read, names = partial(self._read, given, encoding), tuple(sorted(symbols))
+        values = np.random.default_rng(0).uniform(0.2, 0.45, len(names))
+        typical = read(dict(zip(names, values.tolist())) | dict.fromkeys(counters, 2))
+        if not self.on_device:
+            return Family(typical, names, read)
         # What makes another order of the modes free at one depth need not hold at the next.
-        reorder = (self.reorder and not counters) if self.on_device else None
-        return Family.of(partial(self._read, given, encoding), symbols, counters, reorder)
+        laid_out = own_grid_layout(typical, self.reorder and not counters)
+        return Family(laid_out(typical), names, lambda params: laid_out(read(params)))
 
-    def _read(self, circuit: Any, encoding: Encoding, params: Mapping[str, float]) -> "UserCircuit":
+    def _read(
+        self, circuit: "cirq.AbstractCircuit", encoding: Encoding, params: Mapping[str, float]
+    ) -> "UserCircuit":
         from jm_cirq.preparations.user import UserCircuit
 
         return UserCircuit.read(circuit, encoding, self.qubit_order, self.layout, params)
@@ -144,19 +140,14 @@ class StateOptions:
         return own_grid_layout(read, self.reorder)(read) if self.on_device else read
 
 
-def _unchanged(preparation: Preparation) -> Preparation:
-    return preparation
-
-
 def _quadratic_ground_state(
     given: object, hamiltonian: Hamiltonian, encoding: Encoding
-) -> tuple[Any, tuple[str, ...]]:
+) -> tuple[State, tuple[str, ...]]:
     """In the Hamiltonian's sector, as far as the operator conserves it."""
     import openfermion
 
     from jm_cirq.fermions.conversions import from_openfermion
     from jm_cirq.fermions.quadratic import quadratic_ground_state
-    from jm_cirq.fermions.sectors import conserves
 
     if not isinstance(given, openfermion.QuadraticHamiltonian):
         raise InputError(f"cannot make a state from a {type(given).__name__}")

@@ -2,16 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from jm_cirq.preparations.preparation import Preparation
-
-if TYPE_CHECKING:
-    from jm_cirq.preparations.user import UserCircuit
-
-Params = Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,23 +17,4 @@ class Family:
 
     typical: Preparation
     symbols: tuple[str, ...]
-    at: Callable[[Params], Preparation]
-
-    @classmethod
-    def of(
-        cls,
-        read: Callable[[Params], "UserCircuit"],
-        symbols: set[str],
-        counters: set[str],
-        reorder: bool | None,
-    ) -> "Family":
-        """The `counters` count repetitions. With `reorder` None, no device needs a layout."""
-        from jm_cirq.preparations.geometry import own_grid_layout
-
-        names = tuple(sorted(symbols))
-        values = np.random.default_rng(0).uniform(0.2, 0.45, len(names))
-        typical = read(dict(zip(names, values.tolist())) | dict.fromkeys(counters, 2))
-        if reorder is None:
-            return cls(typical, names, read)
-        laid_out = own_grid_layout(typical, reorder)
-        return cls(laid_out(typical), names, lambda params: laid_out(read(params)))
+    at: Callable[[Mapping[str, float]], Preparation]

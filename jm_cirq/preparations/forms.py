@@ -19,6 +19,34 @@ from jm_cirq.fermions.states import GaussianState, VectorState, require_vector_m
 from jm_cirq.schemes.gates import rotations_matrix
 
 
+def free_rotations(
+    circuit: NativeCircuit, encoding: Encoding
+) -> tuple[list[Pauli], np.ndarray, np.ndarray] | None:
+    """The Majoranas' strings behind a circuit's Cliffords, and each rotation's pair and angle.
+
+    Returns:
+        None if some rotation is not one of two Majoranas.
+    """
+    tableau = Tableau.after(circuit.steps(), circuit.size)
+    majoranas = [tableau.at_start(each) for each in majorana_strings(encoding, circuit.size)]
+    found = as_pairs(tableau.axes, majoranas, circuit.size)
+    return None if found is None else (majoranas, found[0], found[1] * tableau.angles)
+
+
+def gaussian_start(majoranas: list[Pauli]) -> GaussianState | None:
+    """|0…0⟩ as a state of the Majoranas with these strings, or None if it is not Gaussian."""
+    # On |0…0⟩ a product of two strings has an expectation only if they flip the same qubits.
+    partners = defaultdict(list)
+    for index, (flips, _, _) in enumerate(majoranas):
+        partners[flips].append(index)
+    if any(len(group) != 2 for group in partners.values()):
+        return None
+    covariance = np.zeros((len(majoranas),) * 2)
+    for a, b in partners.values():
+        covariance[a, b] = 1 - hermitian_product([majoranas[a], majoranas[b]])[2]
+    return GaussianState(covariance - covariance.T)
+
+
 @dataclass(frozen=True, eq=False)
 class GaussianForm:
     """A Gaussian state, then each of the circuit's rotations as one of a pair of Majoranas."""
@@ -30,22 +58,10 @@ class GaussianForm:
     @classmethod
     def of(cls, circuit: NativeCircuit, encoding: Encoding) -> "GaussianForm | None":
         """None unless the circuit is one of free fermions."""
-        frame = Tableau.after(circuit.steps(), circuit.size)
-        majoranas = [frame.at_start(each) for each in majorana_strings(encoding, circuit.size)]
-        # On |0…0⟩ a product of two strings has an expectation only if they flip the same qubits.
-        partners = defaultdict(list)
-        for index, (flips, _, _) in enumerate(majoranas):
-            partners[flips].append(index)
-        if any(len(group) != 2 for group in partners.values()):
+        found = free_rotations(circuit, encoding)
+        if found is None or (start := gaussian_start(found[0])) is None:
             return None
-        rotations = as_pairs(frame.axes, majoranas, circuit.size)
-        if rotations is None:
-            return None
-        covariance = np.zeros((len(majoranas),) * 2)
-        for a, b in partners.values():
-            covariance[a, b] = 1 - hermitian_product([majoranas[a], majoranas[b]])[2]
-        start = GaussianState(covariance - covariance.T)
-        return cls(start, rotations[0], rotations[1] * frame.angles)
+        return cls(start, *found[1:])
 
     def state(self) -> GaussianState:
         turn = rotations_matrix(self.pairs, self.angles, 2 * self.start.modes)
@@ -78,10 +94,12 @@ class VectorForm:
         for control, target in encoding.network:
             turn: Step = ((target,), Local((), HADAMARD))
             steps += [turn, ((control, target), None), turn]
-        frame = Tableau.after(inverse_steps(steps), circuit.size)
-        start, leading = _from_basis_state(frame.z)
-        axes = [*leading, *reversed(frame.axes)]
-        angles = np.array([np.pi / 2] * len(leading) + [-angle for angle in reversed(frame.angles)])
+        tableau = Tableau.after(inverse_steps(steps), circuit.size)
+        start, leading = _from_basis_state(tableau.z)
+        axes = [*leading, *reversed(tableau.axes)]
+        angles = np.array(
+            [np.pi / 2] * len(leading) + [-angle for angle in reversed(tableau.angles)]
+        )
         span = Span()
         flips = [span.add(x) for x, _, _ in axes]
         strings = [sum(dot(z, e) << i for i, e in enumerate(span.basis)) for _, z, _ in axes]

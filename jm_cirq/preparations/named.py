@@ -1,12 +1,18 @@
-"""The states that we find gates for: determinants, other free-fermion states and compact ones."""
+"""The states that can be asked for by name, and the gates of free-fermion states."""
 
 import dataclasses
+import os
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from jm_cirq.circuits.operations import PREPARATION, Operation
+from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
+from jm_cirq.common.plugins import Plugin
 from jm_cirq.fermions.determinants import DiagonalEnergy, best_determinant, is_lattice
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.ground import spin_adapted
@@ -15,6 +21,7 @@ from jm_cirq.fermions.sectors import Sector
 from jm_cirq.fermions.states import GaussianState, occupations
 from jm_cirq.preparations.preparation import (
     COMPACT,
+    GROUND,
     HARTREE_FOCK,
     MEAN_FIELD,
     GateSequence,
@@ -30,6 +37,122 @@ _SPINS = {
     False: "the mean field gives the two spins different orbitals (unrestricted), as that is lower",
     None: "the Hamiltonian does not keep the spins apart, so neither does its mean field",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class NamedState(Plugin):
+    """Checks its `details`, the text after "name:", at once, and finds the state only when asked.
+
+    Attributes:
+        seed: Of any search.
+        reorder: Whether the modes may be put in another order, to save gates.
+        yields_to_file: Whether a file of that name is read instead, as it was before the name.
+        follows_multiplicity: Whether the state depends on the Hamiltonian's stated 2S + 1.
+    """
+
+    registered: ClassVar[dict[str, type["NamedState"]]] = {}
+    takes_details: ClassVar[bool] = False
+    yields_to_file: ClassVar[bool] = True
+    follows_multiplicity: ClassVar[bool] = False
+
+    hamiltonian: Hamiltonian
+    encoding: Encoding
+    details: str | None
+    seed: int
+    reorder: bool
+
+    def find(self) -> Preparation:
+        """Solves for the state or its gates, which may take long."""
+        raise NotImplementedError
+
+
+def state_named(given: object) -> type[NamedState] | None:
+    """The kind of state that text such as "compact:20" names, or None for a file or an object."""
+    if not isinstance(given, str):
+        return None
+    name, colon, _ = given.partition(":")
+    kind = NamedState.registered.get(name)
+    if kind is None or (colon and not kind.takes_details):
+        return None
+    return None if kind.yields_to_file and os.path.isfile(given) else kind
+
+
+class GroundState(NamedState):
+    name, yields_to_file, follows_multiplicity = GROUND, False, True
+
+    def find(self) -> Preparation:
+        return Ground(encoding=self.encoding, hamiltonian=self.hamiltonian)
+
+
+class HartreeFockState(NamedState):
+    name, yields_to_file = HARTREE_FOCK, False
+
+    def find(self) -> Preparation:
+        return hartree_fock(self.hamiltonian, self.encoding)
+
+
+class MeanFieldState(NamedState):
+    """The self-consistent determinant, made by Givens rotations."""
+
+    name = MEAN_FIELD
+
+    def find(self) -> GateSequence:
+        from jm_cirq.fermions.mean_field import mean_field
+
+        hamiltonian, encoding = self.hamiltonian, self.encoding
+        found, sector = mean_field(hamiltonian), None
+        notes: list[str] = [Note(_SPINS[found.restricted], "mean-field")]
+        if found.electrons is not None:
+            sector = Sector(hamiltonian.modes, found.electrons % 2, found.electrons, found.spin)
+            notes += sector_notes(hamiltonian, sector)
+        if not found.converged:
+            notes.append(Note.warning("the mean field did not converge", "unconverged"))
+        state = encoding.ordered_state(found.state)
+        assert isinstance(state, GaussianState)
+        preparation = free_fermions(state, encoding, self.reorder)
+        return dataclasses.replace(
+            preparation, name=MEAN_FIELD, known_sector=sector, remarks=tuple(notes)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CompactState(NamedState):
+    """A short circuit fitted to the ground state, on two rows of qubits with one spin on each."""
+
+    name, takes_details, follows_multiplicity = COMPACT, True, True
+
+    def __post_init__(self) -> None:
+        from jm_cirq.preparations.compact import require_compact
+
+        if self.details is not None and not re.fullmatch("[0-9]{1,6}", self.details):
+            text = f"{self.name}:{self.details}"
+            raise InputError(f"{text!r} needs a whole number of two-qubit gates, as in compact:20")
+        require_compact(self.hamiltonian)
+
+    def find(self) -> GateSequence:
+        from jm_cirq.preparations.compact import cached_compact
+
+        hamiltonian = self.hamiltonian
+        most_gates = None if self.details is None else int(self.details)
+        found = cached_compact(spin_adapted(hamiltonian), most_gates, self.seed)
+        encoding = dataclasses.replace(self.encoding, order=found.order, orbitals=found.orbitals)
+        sector = Sector(hamiltonian.modes, found.electrons % 2, found.electrons, found.spin)
+        excess = max(0.0, found.energy - found.ground_energy)
+        text = (
+            f"the compact state takes {found.two_qubit_gates} CZ gates, and its energy lies "
+            f"{excess:.2g} above the ground state's, {found.ground_energy:.6f}"
+        )
+        missed = most_gates is None and excess > CHEMICAL_ACCURACY
+        note = Note.warning(f"{text}: the fit got no closer", COMPACT) if missed else Note(text)
+        return GateSequence(
+            name=COMPACT if most_gates is None else f"{COMPACT}:{most_gates}",
+            encoding=encoding,
+            known_sector=sector,
+            is_near_ground=True,
+            grid=Grid(2, hamiltonian.modes // 2),
+            remarks=(note, *sector_notes(hamiltonian, sector)),
+            gates=_encoded(found.operations, encoding),
+        )
 
 
 def hartree_fock(hamiltonian: Hamiltonian, encoding: Encoding) -> GateSequence:
@@ -53,9 +176,8 @@ def _aufbau_note(hamiltonian: Hamiltonian, filled: np.ndarray, sector: Sector) -
         first[modes[:count]] = 1
     if hamiltonian.electrons is None or np.array_equal(first, filled):
         return ()
-    own, lowest = hamiltonian.constant + DiagonalEnergy(hamiltonian)(
-        2.0 * np.array([first, filled]) - 1
-    )
+    signs = 2.0 * np.array([first, filled]) - 1
+    own, lowest = hamiltonian.constant + DiagonalEnergy(hamiltonian)(signs)
     if own - lowest < SAME_ENERGY or is_lattice(hamiltonian, first):
         return ()
     text = (
@@ -63,23 +185,6 @@ def _aufbau_note(hamiltonian: Hamiltonian, filled: np.ndarray, sector: Sector) -
         f"its first orbitals, gives {own:.6f}"
     )
     return (Note(text, "determinant"),)
-
-
-def self_consistent(hamiltonian: Hamiltonian, encoding: Encoding, reorder: bool) -> GateSequence:
-    from jm_cirq.fermions.mean_field import mean_field
-
-    found, sector = mean_field(hamiltonian), None
-    notes: list[str] = [Note(_SPINS[found.restricted], "mean-field")]
-    if found.electrons is not None:
-        sector = Sector(hamiltonian.modes, found.electrons % 2, found.electrons, found.spin)
-        notes += sector_notes(hamiltonian, sector)
-    if not found.converged:
-        notes.append(Note.warning("the mean field did not converge", "unconverged"))
-    state = encoding.ordered_state(found.state)
-    assert isinstance(state, GaussianState)
-    preparation = free_fermions(state, encoding, reorder)
-    remarks = tuple(notes)
-    return dataclasses.replace(preparation, name=MEAN_FIELD, known_sector=sector, remarks=remarks)
 
 
 def free_fermions(state: GaussianState, encoding: Encoding, reorder: bool = False) -> GateSequence:
@@ -99,33 +204,6 @@ def free_fermions(state: GaussianState, encoding: Encoding, reorder: bool = Fals
         encoding = dataclasses.replace(encoding, order=found.order)
     gates = _encoded(found.operations, encoding)
     return GateSequence(encoding=encoding, known=moved.ordered_state(state), gates=gates)
-
-
-def compact(
-    hamiltonian: Hamiltonian, encoding: Encoding, most_gates: int | None, seed: int
-) -> GateSequence:
-    """A correlated state on a ladder with one spin on each rail, fitted to the ground state."""
-    from jm_cirq.preparations.compact import cached_compact
-
-    found = cached_compact(spin_adapted(hamiltonian), most_gates, seed)
-    encoding = dataclasses.replace(encoding, order=found.order, orbitals=found.orbitals)
-    sector = Sector(hamiltonian.modes, found.electrons % 2, found.electrons, found.spin)
-    excess = max(0.0, found.energy - found.ground_energy)
-    text = (
-        f"the compact state takes {found.two_qubit_gates} CZ gates, and its energy lies "
-        f"{excess:.2g} above the ground state's, {found.ground_energy:.6f}"
-    )
-    missed = most_gates is None and excess > CHEMICAL_ACCURACY
-    note = Note.warning(f"{text}: the fit got no closer", COMPACT) if missed else Note(text)
-    return GateSequence(
-        name=COMPACT if most_gates is None else f"{COMPACT}:{most_gates}",
-        encoding=encoding,
-        known_sector=sector,
-        is_near_ground=True,
-        grid=Grid(2, hamiltonian.modes // 2),
-        remarks=(note, *sector_notes(hamiltonian, sector)),
-        gates=_encoded(found.operations, encoding),
-    )
 
 
 def _encoded(operations: Sequence[Operation], encoding: Encoding) -> tuple[Operation, ...]:

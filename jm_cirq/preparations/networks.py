@@ -98,8 +98,8 @@ def _undo_determinant(rows: np.ndarray, packed: bool) -> tuple[list[bool], list[
 def _gather(site: int, amplitudes: np.ndarray) -> tuple[Link, np.ndarray]:
     """The link, and its inverse on four Majoranas, which moves the amplitudes to the first site."""
     plane = np.linalg.svd(np.column_stack([amplitudes.real, amplitudes.imag]))[0]
-    frames, _, _ = scipy.linalg.cossin(plane, 2, 2, separate=True)
-    phases = [math.atan2(frame[1, 0], frame[0, 0]) for frame in frames]
+    bases, _, _ = scipy.linalg.cossin(plane, 2, 2, separate=True)
+    phases = [math.atan2(basis[1, 0], basis[0, 0]) for basis in bases]
     unphase = scipy.linalg.block_diag(*(_turn(-phase) for phase in phases))
     aligned = unphase @ plane[:, :2]
     angles, undo = [], np.zeros((4, 4))

@@ -49,9 +49,11 @@ class Preparation:
         remarks: Notes that are known without computing the state.
         is_near_ground: Whether it is the Hamiltonian's ground state, or was fitted to that.
         is_solved_later: Whether its state takes long to find, and lies in the stated sector.
+        has_gates: Whether a circuit for it is known, which hardware and gate noise need.
     """
 
     is_solved_later: ClassVar[bool] = False
+    has_gates: ClassVar[bool] = False
     name: str = GIVEN
     encoding: Encoding
     known: State | None = None
@@ -73,10 +75,6 @@ class Preparation:
     @property
     def notes(self) -> tuple[str, ...]:
         return self.remarks
-
-    @property
-    def has_gates(self) -> bool:
-        return False
 
     @property
     def operations(self) -> Sequence[Operation]:
@@ -163,6 +161,7 @@ class Ground(Preparation):
 class GateSequence(Preparation):
     """Our own gates, which leave the state in the preparation's encoding."""
 
+    has_gates = True
     gates: tuple[Operation, ...]
 
     @cached_property
@@ -170,10 +169,6 @@ class GateSequence(Preparation):
         if self.known is not None:
             return self.known
         return VectorForm.of(self.compiled("cz", None).circuit, self.encoding).state()
-
-    @property
-    def has_gates(self) -> bool:
-        return True
 
     @property
     def operations(self) -> Sequence[Operation]:
@@ -184,16 +179,13 @@ class GateSequence(Preparation):
 class NativeGates(Preparation):
     """Whatever state a compiled circuit makes, such as that of a plan from elsewhere."""
 
+    has_gates = True
     circuit: NativeCircuit
 
     @cached_property
     def state(self) -> State:
         own = (self.circuit, self.encoding)
         return (GaussianForm.of(*own) or VectorForm.of(*own)).state()
-
-    @property
-    def has_gates(self) -> bool:
-        return True
 
     def signature(self) -> list[float]:
         return projections(np.abs(circuit_to_data(self.circuit)["matrices"]))

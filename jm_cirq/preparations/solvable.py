@@ -4,18 +4,18 @@ import itertools
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from jm_cirq.circuits.paulis import Pauli, as_pairs, hermitian_product, majorana_strings
+from jm_cirq.circuits.paulis import Pauli, hermitian_product
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import Json
 from jm_cirq.common.work import spans
 from jm_cirq.devices.native import NativeCircuit
-from jm_cirq.devices.tableau import Tableau
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import GaussianState
+from jm_cirq.preparations.forms import free_rotations, gaussian_start
 from jm_cirq.schemes.gates import rotations_matrix
 
 MINORS_AT_ONCE = 2**18
@@ -31,13 +31,10 @@ class SolvableState:
     @classmethod
     def of(cls, circuit: NativeCircuit, encoding: Encoding) -> "SolvableState | None":
         """None unless, behind the circuit's Cliffords, every rotation is of a pair of Majoranas."""
-        frame = Tableau.after(circuit.steps(), circuit.size)
-        majoranas = [frame.at_start(each) for each in majorana_strings(encoding, circuit.size)]
-        rotations = as_pairs(frame.axes, majoranas, circuit.size)
-        if rotations is None:
+        if (found := free_rotations(circuit, encoding)) is None:
             return None
-        pairs, signs = rotations
-        return cls(majoranas, rotations_matrix(pairs, signs * frame.angles, len(majoranas)))
+        majoranas, pairs, angles = found
+        return cls(majoranas, rotations_matrix(pairs, angles, len(majoranas)))
 
     @property
     def modes(self) -> int:
@@ -45,13 +42,8 @@ class SolvableState:
 
     @cached_property
     def start(self) -> GaussianState | None:
-        """The stabiliser state, if it is Gaussian: then every Majorana has a partner."""
-        pairs = self._definite(2)
-        if len(pairs) != self.modes:
-            return None
-        covariance = np.zeros(self.turn.shape)
-        covariance[tuple(pairs.T)] = self._on_start(pairs)
-        return GaussianState(covariance - covariance.T)
+        """The stabiliser state, if it is Gaussian."""
+        return gaussian_start(self.majoranas)
 
     @property
     def covariance(self) -> np.ndarray | None:
@@ -71,12 +63,12 @@ class SolvableState:
         turn[:, : len(rotation)] = turn[:, : len(rotation)] @ rotation
         return SolvableState(self.majoranas, turn)
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Json:
         strings = [[f"{x:x}", f"{z:x}", phase] for x, z, phase in self.majoranas]
         return {"majoranas": strings, "turn": self.turn}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "SolvableState":
+    def from_data(cls, data: Json) -> "SolvableState":
         return cls([(int(x, 16), int(z, 16), e) for x, z, e in data["majoranas"]], data["turn"])
 
     def _own(self, terms: np.ndarray) -> np.ndarray:

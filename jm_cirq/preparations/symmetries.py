@@ -37,10 +37,8 @@ def checked_symmetries(preparation: Preparation, hamiltonian: Hamiltonian) -> Sy
 def outside_sector_note(preparation: Preparation, hamiltonian: Hamiltonian) -> tuple[Note, ...]:
     """A wrong qubit, order or encoding most often shows as the wrong electrons or spin."""
     state, encoding = preparation.state, preparation.encoding
-    found, filled = (
-        checked_symmetries(preparation, hamiltonian),
-        occupations(state)[: encoding.modes],
-    )
+    found = checked_symmetries(preparation, hamiltonian)
+    filled = occupations(state)[: encoding.modes]
     faults = []
     if hamiltonian.electrons not in (None, found.electrons):
         faults.append(f"{filled.sum():.4g} electrons on average, not just {hamiltonian.electrons}")

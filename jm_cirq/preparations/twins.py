@@ -65,20 +65,20 @@ def _keeping_free_rotations(
     steps: list[Step], majoranas: list[Pauli], rounded: Callable[[float], float]
 ) -> tuple[list[Step], float]:
     """From the end backwards: a rotation stays if, seen from there, it is of two Majoranas."""
-    frame, closeness, changed = Tableau(len(majoranas) // 2), 1.0, list[Step]()
+    tableau, closeness, changed = Tableau(len(majoranas) // 2), 1.0, list[Step]()
     for qubits, local in reversed(steps):
         if local is None:
-            frame.apply((qubits, None))
+            tableau.apply((qubits, None))
             changed.append((qubits, local))
             continue
-        frame.apply((qubits, Local((), inverse_of(local.clifford))))
+        tableau.apply((qubits, Local((), inverse_of(local.clifford))))
         rotations = []
         for axis, angle in reversed(local.rotations):
-            x, z, _ = frame.image(qubits[0], axis)
+            x, z, _ = tableau.image(qubits[0], axis)
             if sum(((x & b) ^ (z & a)).bit_count() % 2 for a, b, _ in majoranas) != 2:
                 closeness *= math.cos((angle - rounded(angle)) / 2) ** 2
                 angle = rounded(angle)
-                frame.apply((qubits, Local().then_rotation(axis, -angle)))
+                tableau.apply((qubits, Local().then_rotation(axis, -angle)))
             rotations.append((axis, angle))
         rebuilt = Local()
         for axis, angle in reversed(rotations):

@@ -30,6 +30,7 @@ SMALL_VECTOR = 14
 class UserCircuit(Preparation):
     """A unitary `circuit` in which `LineQubit(j)` is qubit j. The user called that `names[j]`."""
 
+    has_gates = True
     circuit: cirq.Circuit
     names: tuple[cirq.Qid, ...]
     read_along_snake: bool = False
@@ -58,10 +59,6 @@ class UserCircuit(Preparation):
             names=tuple(names),
             read_along_snake=grid is not None,
         )
-
-    @property
-    def has_gates(self) -> bool:
-        return True
 
     @cached_property
     def operations(self) -> Sequence[Operation]:
@@ -101,14 +98,9 @@ class UserCircuit(Preparation):
         """Of the gates as written, since a decomposition may change with the libraries."""
         parts: list[np.ndarray] = [np.zeros(0)]
         for operation in self.circuit.all_operations():
-            matrix = (
-                cirq.unitary(operation) if len(operation.qubits) <= MAX_MATRIX_QUBITS else np.eye(1)
-            )
-            parts += [
-                np.array([self._qubits.index(q) for q in operation.qubits]),
-                matrix.real,
-                matrix.imag,
-            ]
+            qubits = np.array([self._qubits.index(q) for q in operation.qubits])
+            matrix = cirq.unitary(operation) if len(qubits) <= MAX_MATRIX_QUBITS else np.eye(1)
+            parts += [qubits, matrix.real, matrix.imag]
         return projections(np.concatenate(parts, axis=None))
 
     def as_cirq(self, qubits: Sequence[cirq.Qid]) -> cirq.Circuit:

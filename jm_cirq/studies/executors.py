@@ -5,26 +5,30 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from typing import Any
+from typing import TYPE_CHECKING
 
 import cloudpickle
 
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import Json
 from jm_cirq.common.version import VERSION
 from jm_cirq.common.work import thread_count
-from jm_cirq.studies.tasks import Task, run_task
+from jm_cirq.studies.tasks import Arguments, Task, run_task
 
-Arguments = dict[str, dict[str, Any]]
+if TYPE_CHECKING:
+    from distributed import Client
+
+# By each cell's name.
+Cells = dict[str, Arguments]
+Results = Generator[Json, None, None]
 CONNECT_SECONDS = 10
 # A wait for workers is announced after two seconds, and then every minute.
 POLL_SECONDS, FIRST_POLLS, REMINDER_POLLS = 0.1, 20, 600
 
 
-def run_locally(
-    tasks: list[Task], arguments: Arguments, workers: int | None
-) -> Iterator[dict[str, Any]]:
+def run_locally(tasks: list[Task], arguments: Cells, workers: int | None) -> Results:
     workers = min(workers or thread_count(), len(tasks))
     if workers <= 1:
         yield from (run_task(task, arguments[task.cell]) for task in tasks)
@@ -34,9 +38,8 @@ def run_locally(
         workers, multiprocessing.get_context("spawn"), _start_worker, (threads,)
     )
     try:
-        for future in as_completed(
-            [pool.submit(_run_packed, _packed(task, arguments)) for task in tasks]
-        ):
+        futures = [pool.submit(_run_packed, _packed(task, arguments)) for task in tasks]
+        for future in as_completed(futures):
             yield future.result()
     except BrokenExecutor as error:
         raise InputError(
@@ -57,7 +60,7 @@ def _start_worker(threads: int) -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
-def connect(address: str) -> Any:
+def connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError as error:
@@ -68,9 +71,7 @@ def connect(address: str) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
 
-def run_on_cluster(
-    client: Any, tasks: list[Task], arguments: Arguments
-) -> Iterator[dict[str, Any]]:
+def run_on_cluster(client: "Client", tasks: list[Task], arguments: Cells) -> Results:
     """Dask hands the tasks of a lost worker to another, which finds the same numbers."""
     import distributed
 
@@ -83,12 +84,7 @@ def run_on_cluster(
     if tasks:
         _wait_for_workers(client)
     futures = [
-        client.submit(
-            run,
-            _packed(task, arguments),
-            key=f"jm_cirq-{task.name}",
-            priority=-place,
-        )
+        client.submit(run, _packed(task, arguments), key=f"jm_cirq-{task.name}", priority=-place)
         for place, task in enumerate(tasks)
     ]
     try:
@@ -100,7 +96,7 @@ def run_on_cluster(
         ) from error
 
 
-def _wait_for_workers(client: Any) -> None:
+def _wait_for_workers(client: "Client") -> None:
     """A cluster that scales on demand starts workers only once it has a task."""
 
     def release() -> str:
@@ -122,10 +118,10 @@ def _wait_for_workers(client: Any) -> None:
         )
 
 
-def _packed(task: Task, arguments: Arguments) -> bytes:
+def _packed(task: Task, arguments: Cells) -> bytes:
     """A user's own technique may be in no module that a worker can import."""
     return cloudpickle.dumps((task, arguments[task.cell]))
 
 
-def _run_packed(packed: bytes) -> dict[str, Any]:
+def _run_packed(packed: bytes) -> Json:
     return run_task(*cloudpickle.loads(packed))

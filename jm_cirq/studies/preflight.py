@@ -30,16 +30,12 @@ def preflight(
     if noisy := noise.on(sketch.whole_compiler, sketch.device):
         noisy.program(Variant.data(len(scheme.settings) - 1))
     if preparation.is_solved_later:
-        sector = stated_symmetries(candidate_sectors(sketch.hamiltonian)[0])
+        sector, free = stated_symmetries(candidate_sectors(sketch.hamiltonian)[0]), None
     else:
-        sector = checked_symmetries(preparation, sketch.hamiltonian)
+        sector, free = checked_symmetries(preparation, sketch.hamiltonian), free_kind(preparation)
     # The paper's optimised weights would need the state.
-    plain = dataclasses.replace(
-        sketch, estimator_name=resolved.estimator.removesuffix("-optimized")
-    )
-    record = blank_record(
-        plain, 0, sector, None if preparation.is_solved_later else free_kind(preparation)
-    )
+    estimator = resolved.estimator.removesuffix("-optimized")
+    record = blank_record(dataclasses.replace(sketch, estimator_name=estimator), 0, sector, free)
     subject = Subject(record, sketch.whole_compiler.preparations.get((0, STATE)))
     draft = Draft.of([subject], sketch.compiler, mitigation, sketch.device, sketch.compile_added)
     split_masks(draft.workload.fractions, shots, repetitions)

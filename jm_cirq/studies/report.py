@@ -2,14 +2,13 @@
 
 import base64
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
 
 from jm_cirq.common.display import html_table
 from jm_cirq.common.files import write_text
-from jm_cirq.common.tables import csv_text
+from jm_cirq.common.tables import rows_csv
 from jm_cirq.common.version import versions
 from jm_cirq.estimation.pending_jobs import listed
 from jm_cirq.plots.files import save_figure
@@ -28,29 +27,19 @@ td + td { white-space: nowrap }
 .warning { border-left: 4px solid #e6550d; padding-left: .6em }
 img { max-width: 100% }
 """
-HEADINGS = (
-    "Mitigation",
-    "Expected RMSE",
-    "RMSE over seeds",
-    "Bias",
-    "Standard error",
-    "95% coverage",
-    "Warnings",
-)
 
 
 def write_report(
     directory: Path,
     study: Study,
-    facts: Sequence[Row],
+    facts: Mapping[str, Row],
     rows: list[Row],
     runs: list[Row],
     notes: Sequence[str],
 ) -> None:
-    for name, table in (("summary.csv", rows), ("runs.csv", runs)):
-        write_text(
-            directory / name, csv_text(list(table[0]), [list(row.values()) for row in table])
-        )
+    """Writes summary.csv, runs.csv, the plots and report.html. `facts` go by each cell's name."""
+    write_text(directory / "summary.csv", rows_csv(rows))
+    write_text(directory / "runs.csv", rows_csv(runs))
     ranked = ranking(rows)
     order = [name for name, _ in ranked]
     figures = {"rmse.png": rmse_figure(by_experiment(rows), order)}
@@ -58,7 +47,7 @@ def write_report(
         figures["noise_scale.png"] = strength_figure(by_experiment(rows, "noise_scale"), order)
     body = [
         f"<h1>{escape(study.name)}</h1>",
-        _conditions(study, facts),
+        _conditions(study, [_described(cell.labels, facts[cell.name]) for cell in study.cells]),
         "<h2>Ranking</h2><p>Energies are in mHa, or thousandths of the Hamiltonian's unit. The "
         "expected RMSE joins the bias, less its own noise, with the standard error. Its error bars "
         "are those of the bias.</p>",
@@ -72,41 +61,51 @@ def write_report(
             warnings.filterwarnings("ignore", "Glyph .* missing")
             save_figure(figure, directory / name)
         data = base64.b64encode((directory / name).read_bytes()).decode()
-        body.append(
-            f'<p><img alt="RMSE of each mitigation" src="data:image/png;base64,{data}"></p>'
-        )
+        source = f"data:image/png;base64,{data}"
+        body.append(f'<p><img alt="RMSE of each mitigation" src="{source}"></p>')
     for title, group in by_experiment(rows).items():
-        cells = map(_cells, sorted(group, key=lambda row: row["expected_rmse"]))
-        body += [f"<h2>{escape(title)}</h2>", html_table(HEADINGS, cells)]
-        warned = (
-            (r["mitigation"], text) for r in group for text in r["warning_texts"].splitlines()
-        )
-        body += [f'<p class="warning">{escape(name)}: {escape(text)}.</p>' for name, text in warned]
+        cells = [_cells(row) for row in sorted(group, key=lambda row: row["expected_rmse"])]
+        body += [
+            f"<h2>{escape(title)}</h2>",
+            html_table(list(cells[0]), (list(c.values()) for c in cells)),
+        ]
+        for row in group:
+            name, texts = escape(row["mitigation"]), row["warning_texts"].splitlines()
+            body += [f'<p class="warning">{name}: {escape(text)}.</p>' for text in texts]
     if notes:
-        body.append(
-            "<h2>Notes</h2><ul>" + "".join(f"<li>{escape(note)}</li>" for note in notes) + "</ul>"
-        )
+        items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+        body.append(f"<h2>Notes</h2><ul>{items}</ul>")
     head = f'<meta charset="utf-8"><title>{escape(study.name)}</title><style>{STYLE}</style>'
-    write_text(
-        directory / "report.html",
-        f'<!doctype html>\n<html lang="en">{head}\n' + "\n".join(body) + "</html>\n",
-    )
+    page = f'<!doctype html>\n<html lang="en">{head}\n' + "\n".join(body) + "</html>\n"
+    write_text(directory / "report.html", page)
 
 
-def _cells(row: Row) -> tuple[Any, ...]:
-    expected, rmse, bias, doubt, error = (
-        f"{1000 * row[key]:.2f}"
-        for key in ("expected_rmse", "rmse", "bias", "bias_error", "standard_error")
-    )
-    return (
-        row["mitigation"],
-        expected,
-        rmse,
-        f"{bias} ± {doubt}",
-        error,
-        f"{row['coverage']:.0%}",
-        row["warnings"] or "",
-    )
+def _cells(row: Row) -> Row:
+    def milli(key: str) -> str:
+        return f"{1000 * row[key]:.2f}"
+
+    return {
+        "Mitigation": row["mitigation"],
+        "Expected RMSE": milli("expected_rmse"),
+        "RMSE over seeds": milli("rmse"),
+        "Bias": f"{milli('bias')} ± {milli('bias_error')}",
+        "Standard error": milli("standard_error"),
+        "95% coverage": f"{row['coverage']:.0%}",
+        "Warnings": row["warnings"] or "",
+    }
+
+
+def _described(labels: Row, facts: Row) -> Row:
+    return {
+        "Hamiltonian": f"{labels['hamiltonian']} ({facts['modes']} modes)",
+        "State": labels["state"],
+        "Preparation": facts["preparation"],
+        "Scheme": facts["scheme"],
+        "Estimator": labels["estimator"],
+        "Device": f"{labels['device']}, qubits {facts['qubits']}" if facts["qubits"] else "none",
+        "Noise": labels["noise"],
+        "Noise scale": labels["noise_scale"],
+    }
 
 
 def _conditions(study: Study, facts: Sequence[Row]) -> str:

@@ -1,34 +1,29 @@
 """Runs what is left of a study, and writes its report."""
 
-import dataclasses
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
-from jm_cirq.backends.backend import as_backend
 from jm_cirq.common.errors import InputError
-from jm_cirq.common.files import PathLike
+from jm_cirq.common.files import Json, PathLike
 from jm_cirq.common.limits import counted
 from jm_cirq.common.notes import WARNING, Note, issue_warnings, notes_json
 from jm_cirq.common.version import VERSION
 from jm_cirq.common.work import progress
 from jm_cirq.estimation.pending_jobs import listed
 from jm_cirq.experiment.experiment import Experiment
-from jm_cirq.fermions.ground import spin_adapted
 from jm_cirq.mitigation.postselect import KEPT_NOTE
-from jm_cirq.preparations.preparation import COMPACT, GROUND
 from jm_cirq.setups.setup import Setup
 from jm_cirq.studies.executors import connect, run_locally, run_on_cluster
-from jm_cirq.studies.journal import open_journal
+from jm_cirq.studies.journal import finished_tasks, open_journal
 from jm_cirq.studies.report import write_report
 from jm_cirq.studies.spec import Cell, read_study
 from jm_cirq.studies.summary import Row, ranking, summarise, warnings_text
-from jm_cirq.studies.tasks import Task, content_name, notes_of
+from jm_cirq.studies.tasks import Arguments, Task, notes_of
 
 
 def run_study(
     file: PathLike, out: PathLike, *, scheduler: str | None = None, workers: int | None = None
-) -> dict[str, Any]:
+) -> Json:
     """Runs the tasks of a study file that `out` does not hold yet, then writes tables and a report.
 
     Args:
@@ -42,18 +37,12 @@ def run_study(
         the "failures" of tasks that could not be finished; and the "notes" and "warnings".
     """
     workers = None if workers is None else counted("the number of workers", workers)
-    study, directory = read_study(file), Path(out)
-    cells = [(content_name(_as_named(cell.arguments)), cell) for cell in study.cells]
+    directory = Path(out)
+    study = read_study(file, finished_tasks(directory))
     groups = [
-        (
-            cell.labels | {"mitigation": label},
-            [
-                Task(name, stages, seed, study.shots, study.repetitions, as_backend(study.sampler))
-                for seed in study.seeds
-            ],
-        )
-        for name, cell in cells
-        for label, stages in study.mitigations.items()
+        (cell.labels | {"mitigation": label}, study.tasks(cell, mitigation))
+        for cell in study.cells
+        for label, mitigation in study.mitigations.items()
     ]
     tasks = {task.name: task for _, group in groups for task in group}
     failed: dict[str, str] = {}
@@ -62,19 +51,27 @@ def run_study(
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         journal = stack.enter_context(open_journal(directory))
         pending = [task for name, task in tasks.items() if name not in journal.results]
-        setups = {name: Experiment(**cell.arguments)._resolved.setup for name, cell in cells}
-        arguments = {name: _settled(cell.arguments, setups[name]) for name, cell in cells}
+        facts: Json = {
+            t.cell: journal.results.get(name, {}).get("facts") for name, t in tasks.items()
+        }
+        arguments, unfinished = {}, {task.cell for task in pending}
+        for cell in study.cells:
+            # The journal of an earlier release has no facts.
+            if cell.name in unfinished or not facts[cell.name]:
+                setup = Experiment(**cell.arguments)._resolved.setup
+                arguments[cell.name] = _settled(cell.arguments, setup)
+                facts[cell.name] = _facts(cell, setup)
         results = (
             run_on_cluster(client, pending, arguments)
             if client
             else run_locally(pending, arguments, workers)
         )
-        with progress("Running the study", len(pending), "tasks") as bar, closing(results):  # type: ignore[type-var]
+        with progress("Running the study", len(pending), "tasks") as bar, closing(results):
             for result in results:
                 if "failure" in result:
                     failed[result["task"]] = result["failure"]
                 else:
-                    journal.add(result)
+                    journal.add(result | {"facts": facts[tasks[result["task"]].cell]})
                     releases.add(result["jm_cirq"])
                 bar.update()
         rows, runs, failures, notes = _tabulate(groups, journal.results, failed)
@@ -91,7 +88,6 @@ def run_study(
             )
         if not rows:
             raise InputError(f"no task of the study could finish: {failures[0]}")
-        facts = [_facts(cell, setups[name]) for name, cell in cells]
         write_report(directory, study, facts, rows, runs, failures + notes)
     issue_warnings(notes)
     ranked = [{"mitigation": name, "relative_rmse": ratio} for name, ratio in ranking(rows)]
@@ -104,40 +100,25 @@ def run_study(
     } | notes_json(notes)
 
 
-def _as_named(arguments: dict[str, Any]) -> dict[str, Any]:
-    """A multiplicity that changes no state stays out of the names, which stored studies know."""
-    hamiltonian, state = arguments["hamiltonian"], arguments["state"]
-    if hamiltonian.multiplicity is None:
-        return arguments
-    is_solved = isinstance(state, str) and state.partition(":")[0] in (GROUND, COMPACT)
-    if is_solved and spin_adapted(hamiltonian).coefficients is not hamiltonian.coefficients:
-        return arguments
-    return arguments | {"hamiltonian": dataclasses.replace(hamiltonian, multiplicity=None)}
-
-
-def _settled(arguments: dict[str, Any], setup: Setup) -> dict[str, Any]:
+def _settled(arguments: Arguments, setup: Setup) -> Arguments:
     """Schemes and fits are made once, here, so that every worker uses the very same angles."""
     found = {"state": setup.preparation} if setup.preparation.has_gates else {}
     return arguments | {"scheme": setup.scheme} | found
 
 
 def _facts(cell: Cell, setup: Setup) -> Row:
-    labels, scheme, preparation = cell.labels, setup.scheme, "ideal, with no known gates"
+    """What the report says of a cell beyond its labels. The journal keeps it for resuming."""
+    scheme, preparation = setup.scheme, "ideal, with no known gates"
     if setup.preparation.has_gates:
         kind = "noisy" if cell.arguments.get("noisy_preparation") else "ideal"
-        preparation = (
-            f"{kind}, {setup.native_preparation.circuit.two_qubit_gates} {setup.gate} gates"
-        )
+        gates = setup.native_preparation.circuit.two_qubit_gates
+        preparation = f"{kind}, {gates} {setup.gate} gates"
     qubits = " ".join(f"{row}_{column}" for row, column in setup.compiler.positions)
     return {
-        "Hamiltonian": f"{labels['hamiltonian']} ({setup.hamiltonian.modes} modes)",
-        "State": labels["state"],
-        "Preparation": preparation,
-        "Scheme": f"{scheme.name}, {len(scheme.settings)} circuits on {scheme.grid}",
-        "Estimator": labels["estimator"],
-        "Device": f"{labels['device']}, qubits {qubits}" if setup.device else "none",
-        "Noise": labels["noise"],
-        "Noise scale": labels["noise_scale"],
+        "modes": setup.hamiltonian.modes,
+        "preparation": preparation,
+        "scheme": f"{scheme.name}, {len(scheme.settings)} circuits on {scheme.grid}",
+        "qubits": qubits if setup.device else None,
     }
 
 

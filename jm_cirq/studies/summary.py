@@ -1,16 +1,16 @@
 """Bias, standard error and RMSE over seeds, and the ranking that follows from them."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
+from jm_cirq.common.files import Json
 from jm_cirq.common.notes import WARNING
 from jm_cirq.estimation.estimate import expected_rmse
 from jm_cirq.studies.spec import COLUMNS
 from jm_cirq.studies.tasks import notes_of
 
-Row = dict[str, Any]
+Row = Json
 
 
 def summarise(labels: Row, results: list[Row]) -> Row:
@@ -23,9 +23,7 @@ def summarise(labels: Row, results: list[Row]) -> Row:
         np.mean([r["standard_error"] ** 2 - r.get("systematic_error", 0) ** 2 for r in results])
     )
     bias, count = float(errors.mean()), len(results)
-    covered = [
-        low <= r["exact_energy"] <= high for r in results for low, high in [r["interval_95"]]
-    ]
+    covered = [r["interval_95"][0] <= r["exact_energy"] <= r["interval_95"][1] for r in results]
     return labels | {
         "shots": results[0]["shots"],
         "seeds": count,
@@ -48,16 +46,11 @@ def warnings_text(results: list[Row]) -> str:
 
 def by_experiment(rows: list[Row], ignore: str = "") -> dict[str, list[Row]]:
     """Rows that differ only in mitigation (and in `ignore`), under a title of what varies."""
-    varied = [
-        c
-        for c in COLUMNS
-        if c != ignore and (c == "hamiltonian" or len({row[c] for row in rows}) > 1)
-    ]
+    varied = [c for c in COLUMNS if c == "hamiltonian" or len({row[c] for row in rows}) > 1]
     groups = defaultdict(list)
     for row in rows:
-        groups[
-            ", ".join(f"noise ×{row[c]:g}" if c == "noise_scale" else row[c] for c in varied)
-        ].append(row)
+        labels = row | {"noise_scale": f"noise ×{row['noise_scale']:g}"}
+        groups[", ".join(labels[column] for column in varied if column != ignore)].append(row)
     return groups
 
 
@@ -67,10 +60,6 @@ def ranking(rows: list[Row]) -> list[tuple[str, float]]:
     for group in by_experiment(rows).values():
         best = min(row["expected_rmse"] for row in group)
         for row in group:
-            ratios[row["mitigation"]].append(
-                np.log((row["expected_rmse"] + 1e-300) / (best + 1e-300))
-            )
-    return sorted(
-        ((name, float(np.exp(np.mean(logs)))) for name, logs in ratios.items()),
-        key=lambda item: item[1],
-    )
+            ratios[row["mitigation"]].append((row["expected_rmse"] + 1e-300) / (best + 1e-300))
+    means = {name: float(np.exp(np.mean(np.log(own)))) for name, own in ratios.items()}
+    return sorted(means.items(), key=lambda item: item[1])

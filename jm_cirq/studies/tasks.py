@@ -16,12 +16,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from jm_cirq.backends.backend import Backend
+from jm_cirq.common.files import Json
 from jm_cirq.common.notes import AccuracyWarning, Note
 from jm_cirq.common.version import VERSION
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.mitigation.combine import Mitigation
 
+# The keyword arguments of an `Experiment`.
+Arguments = dict[str, Any]
 _lock = threading.Lock()
 _latest: dict[str, Experiment] = {}
 
@@ -57,35 +60,28 @@ def _source_of(technique: type) -> str:
     return "".join(line for file in files for line in linecache.getlines(file))
 
 
-def content_name(content: Any) -> str:
+def content_name(content: object) -> str:
     """Depends on what files hold, never on their names or on labels."""
 
-    def encode(value: Any) -> Any:
+    def encode(value: Any) -> object:
         if isinstance(value, np.ndarray):
             return [value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
         if isinstance(value, Hamiltonian):
             return value.to_data() | {"notes": None}
         if hasattr(value, "to_data"):
             return value.to_data()
+        if hasattr(value, "to_proto"):
+            qubits, pairs = value.metadata.qubit_set, map(sorted, value.metadata.qubit_pairs)
+            return [sorted(map(str, p)) for p in (qubits, pairs, value.to_proto().valid_gates)]
         import cirq
 
-        if hasattr(value, "to_proto"):
-            return [
-                sorted(map(str, part))
-                for part in (
-                    value.metadata.qubit_set,
-                    map(sorted, value.metadata.qubit_pairs),
-                    value.to_proto().valid_gates,
-                )
-            ]
         return cirq.to_json(value)
 
-    return hashlib.sha256(json.dumps(content, default=encode, sort_keys=True).encode()).hexdigest()[
-        :24
-    ]
+    text = json.dumps(content, default=encode, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
-def run_task(task: Task, arguments: dict[str, Any]) -> dict[str, Any]:
+def run_task(task: Task, arguments: Arguments) -> Json:
     """Tasks in one process take turns: each is threaded itself, and BLAS limits are global."""
     quiet = warnings.catch_warnings(action="ignore", category=AccuracyWarning)
     with _lock, threadpool_limits(1), quiet:
@@ -93,18 +89,19 @@ def run_task(task: Task, arguments: dict[str, Any]) -> dict[str, Any]:
             if task.cell not in _latest:
                 _latest.clear()
                 _latest[task.cell] = Experiment(**arguments)
-            options: dict[str, Any] = {
-                "repetitions": task.repetitions,
-                "seed": task.seed,
-                "sampler": copy.copy(task.sampler),
-            }
-            result = _latest[task.cell].estimate(task.shots, mitigation=task.mitigation, **options)
+            result = _latest[task.cell].estimate(
+                task.shots,
+                mitigation=task.mitigation,
+                repetitions=task.repetitions,
+                seed=task.seed,
+                sampler=copy.copy(task.sampler),
+            )
         except (ValueError, ArithmeticError, MemoryError) as error:
             return {"task": task.name, "failure": str(error) or type(error).__name__}
     kinds = [Note(note).kind for note in result.notes]
     return {"task": task.name, "jm_cirq": VERSION, "note_kinds": kinds} | result.to_json()
 
 
-def notes_of(result: dict[str, Any]) -> list[Note]:
+def notes_of(result: Json) -> list[Note]:
     """A finished task's notes. The first release kept no kinds."""
     return list(map(Note, result["notes"], result.get("note_kinds") or itertools.repeat("")))

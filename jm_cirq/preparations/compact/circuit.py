@@ -1,12 +1,11 @@
 """A fitted circuit, and its file."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jm_cirq.circuits.operations import Operation
-from jm_cirq.common.files import PathLike, load_archive, save_archive
+from jm_cirq.common.files import Json, PathLike, load_archive, save_archive
 
 FORMAT, FORMAT_VERSION = "compact", 1
 
@@ -44,7 +43,7 @@ class CompactCircuit:
 
     @classmethod
     def load(cls, path: PathLike) -> "CompactCircuit":
-        def build(data: dict[str, Any]) -> "CompactCircuit":
+        def build(data: Json) -> "CompactCircuit":
             del data["format"], data["version"]
             data["operations"] = tuple(
                 Operation(name, tuple(qubits), source, tuple(angles))

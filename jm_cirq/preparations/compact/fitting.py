@@ -108,11 +108,7 @@ def _only_state(sector: Sector, value: float) -> CompactCircuit:
 
 
 def _assemble(
-    ansatz: Ansatz,
-    matrix: np.ndarray,
-    sector: Sector,
-    found: float,
-    ground_energy: float,
+    ansatz: Ansatz, matrix: np.ndarray, sector: Sector, found: float, ground_energy: float
 ) -> CompactCircuit:
     (_, up), (_, down) = sector.groups()
     filling = ansatz.filling((up, down))

@@ -19,10 +19,7 @@ from jm_cirq.preparations.synthesis.one_qubit import (
     placed,
     rotation,
 )
-from jm_cirq.preparations.synthesis.runs import merged
 from jm_cirq.preparations.synthesis.shannon import matrix_operations
-
-__all__ = ["decomposed", "merged"]
 
 # A dense gate on this many qubits already takes some 50,000 CZs.
 MAX_MATRIX_QUBITS = 8
