@@ -72,12 +72,10 @@ def result_from(
 ) -> Any:
     """`analyze` for interim results, whose warnings are not raised."""
     wanted, memo, points = Operators.of(record, observable), Memo(), []
-    with progress("Analysing", len(record.points), "points") as bar:
-        for own in record.at_each_point():
-            stages = Mitigation.parse(own.mitigation if mitigation is None else mitigation)
-            stages = stages.at_point(own.without_truth()) if record.points else stages
-            points.append(_of_point(own, wanted, estimator, stages, median_of_means, memo))
-            bar.update()
+    for own in progress("Analysing", len(record.points), "points", record.at_each_point()):
+        stages = Mitigation.parse(own.mitigation if mitigation is None else mitigation)
+        stages = stages.at_point(own.without_truth()) if record.points else stages
+        points.append(_of_point(own, wanted, estimator, stages, median_of_means, memo))
     if not record.points:
         return points[0]
     return Sweep(tuple(p.params for p in record.points), tuple(points), record, _summary(points))
@@ -93,9 +91,8 @@ def _summary(points: Sequence[Estimate | Estimates]) -> tuple[Note, ...]:
     for own in found.values():
         first, texts = next(iter(own.values())), set(own.values())
         if len(texts) > 1:
-            first = Note(
-                f"{first} (at point {min(own)}, and similar at {listed(list(own)[1:])})", first.kind
-            )
+            where = f"at point {min(own)}, and similar at {listed(list(own)[1:])}"
+            first = Note(f"{first} ({where})", first.kind)
         elif len(own) < len(points):
             first = Note(f"{first} (at point {listed(own)})", first.kind)
         notes.append(first)
@@ -128,9 +125,9 @@ def _of_point(
             notes,
             str(stages),
             record,
-            doubt,
+            bias,
         )
-        for (name, operator), average, doubt in zip(wanted.operators.items(), averages, systematic)
+        for (name, operator), average, bias in zip(wanted.operators.items(), averages, systematic)
     }
     if not wanted.is_several:
         return found[ENERGY]

@@ -7,8 +7,8 @@ from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.automatic import to_analyse
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.drift import drift_note
-from jm_cirq.mitigation.symmetry_checks import Checks
-from jm_cirq.mitigation.technique import EXTRAPOLATION, SELECTION
+from jm_cirq.mitigation.symmetry_checks import SELECTION, Checks
+from jm_cirq.mitigation.technique import EXTRAPOLATION
 
 UNTWIRLED = Note.warning(
     "the gates before the mask were folded without twirl. Coherent errors grow faster than a fold, "

@@ -78,11 +78,8 @@ class Operators:
             if not is_own:
                 notes += operator.notes
                 notes += convention_warnings(operator, record.encoding, record.hamiltonian.reading)
-            if (
-                (given is None or is_several)
-                and name in stored
-                and _is_same(operator, stored[name], True)
-            ):
+            is_planned = name in stored and (given is None or is_several)
+            if is_planned and _is_same(operator, stored[name], True):
                 known.add(name)
         return cls(operators, known, is_several, given is not None, tuple(notes))
 
@@ -124,12 +121,9 @@ class Operators:
         doubts = doubts.reshape(-1, coefficients.shape[1])
         unseen = sum(unseen_variance(*part) for part in parts) + np.zeros(len(totals[0]))
         covariance = deviations.T @ deviations + doubts.T @ doubts + np.diag(unseen)
+        blocks = outcome.degrees_of_freedom + 1
         averages = [
-            Average(
-                float(value),
-                float(variance),
-                effective_freedom(own, outcome.degrees_of_freedom + 1),
-            )
+            Average(float(value), float(variance), effective_freedom(own, blocks))
             for value, variance, own in zip(totals[0], np.diagonal(covariance), deviations.T)
         ]
         lost = undivided_note(outcome.lost, None if self.is_several else coefficients[:, 0])

@@ -134,11 +134,9 @@ def _plain(
         return part, table.matrix @ as_users(alone)
 
     values, scatter = np.zeros(len(estimator.terms)), None
-    with progress("Analysing", blocks, "blocks") as bar:
-        for part, elements in threaded(read, range(blocks)):
-            values += part
-            scatter = scatter or _Scatter(elements)
-            scatter.add(elements)
-            bar.update()
+    for part, elements in progress("Analysing", blocks, "blocks", threaded(read, range(blocks))):
+        values += part
+        scatter = scatter or _Scatter(elements)
+        scatter.add(elements)
     assert scatter is not None
     return table.matrix @ as_users(values), *scatter.of_mean()

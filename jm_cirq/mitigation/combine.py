@@ -100,14 +100,8 @@ class Mitigation:
         readings.provided = suited.provided
         if memo is not None:
             # What is learnt on the vacuum depends on the checks and on the terms, not on the state.
-            framed = record.frame is not None
-            key = (
-                record.sector,
-                framed,
-                len(selections),
-                readings.terms.tobytes(),
-                *readings.settings,
-            )
+            checks = (record.sector, record.frame is not None, len(selections))
+            key = (*checks, readings.terms.tobytes(), *readings.settings)
             readings.memo = memo.setdefault(key, {})
         outcome = readings.mitigated()
         if (plain := readings.uncontrolled()) is not None:

@@ -17,11 +17,8 @@ from jm_cirq.mitigation.symmetry_checks import Checks
 
 # The chance that a steady processor fails one of the three tests.
 FALSE_ALARM, FEWEST_MASKS = 3e-4, 8
-PASSING, DAMPING, ENERGY = (
-    "the share of shots that pass the checks",
-    "the calibration",
-    "the energy",
-)
+PASSING = "the share of shots that pass the checks"
+DAMPING, ENERGY = "the calibration", "the energy"
 
 
 def drift_note(record: Record) -> tuple[Note, ...]:
@@ -88,20 +85,14 @@ def _probe(record: Record, variant: Variant) -> tuple[str, Estimator, np.ndarray
 
 def _late_less_early(means: np.ndarray) -> Average:
     early, late = np.array_split(means, 2)
-    return sum_of(
-        [
-            Average(sign * half.mean(), half.var(ddof=1) / len(half), len(half) - 1)
-            for sign, half in ((-1, early), (1, late))
-        ]
-    )
+    return sum_of([_mean(-early), _mean(late)])
+
+
+def _mean(values: np.ndarray) -> Average:
+    return Average(values.mean(), values.var(ddof=1) / len(values), len(values) - 1)
 
 
 def _pooled(parts: list[Average]) -> Average:
     """Noise moves these the same way in every circuit, so each counts in its standard errors."""
-    scales = [1 / (part.variance**0.5 + 1e-9) for part in parts]
-    return sum_of(
-        [
-            Average(p.value * s, p.variance * s**2, p.degrees_of_freedom)
-            for p, s in zip(parts, scales)
-        ]
-    )
+    pairs = ((part, 1 / (part.variance**0.5 + 1e-9)) for part in parts)
+    return sum_of([Average(p.value * s, p.variance * s**2, p.degrees_of_freedom) for p, s in pairs])

@@ -53,9 +53,8 @@ class FlipCorrection:
             text = f"{wrong[0, 0]:.0%} of the selected shots have wrong bits, too many to undo well"
             self.readings.notes.append(Note.warning(text, "flips"))
         corrected = values.copy()
-        corrected[:, self.rows] = (values[:, self.rows] - again[:, :-1]) / np.maximum(
-            1 - wrong, LARGE_SHARE
-        )
+        right = np.maximum(1 - wrong, LARGE_SHARE)
+        corrected[:, self.rows] = (values[:, self.rows] - again[:, :-1]) / right
         # The next order is about as much smaller again.
         self.readings.doubt("flips", variant.setting, wrong[0] * (corrected[0] - values[0]))
         return corrected

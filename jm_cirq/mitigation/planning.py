@@ -11,7 +11,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.record import Record
-from jm_cirq.mitigation.technique import SELECTION
+from jm_cirq.mitigation.symmetry_checks import SELECTION
 
 if TYPE_CHECKING:
     import cirq

@@ -8,8 +8,8 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.readings import Readings
-from jm_cirq.mitigation.symmetry_checks import Checks
-from jm_cirq.mitigation.technique import SELECTION, Technique
+from jm_cirq.mitigation.symmetry_checks import SELECTION, Checks
+from jm_cirq.mitigation.technique import Technique
 
 KEPT_NOTE = "kept"
 # Pure noise would pass each check half of the time. Data that falls this far below that, by more
@@ -43,10 +43,8 @@ class Postselect(Technique):
         assert checks is not None
         if not variants:
             return
-        kept, taken = (
-            np.array(list(map(count, variants)))
-            for count in (readings.kept, readings.record.count_shots)
-        )
+        kept = np.array(list(map(readings.kept, variants)))
+        taken = np.array(list(map(readings.record.count_shots, variants)))
         modes = readings.record.scheme.modes
         chances = [
             0.5 ** len(checks.qubit_sets(v)) / (modes if checks.counts(v.setting) else 1)

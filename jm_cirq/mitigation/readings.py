@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -28,7 +28,6 @@ from jm_cirq.estimation.shrinkage import without_harm
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.symmetry_checks import Checks
-from jm_cirq.mitigation.technique import Technique
 
 FEWEST_BLOCKS, MOST_ENTRIES = 24, 4e7
 # A damping must be this large, and this many standard errors from zero, to be divided by.
@@ -88,6 +87,13 @@ class Outcome:
         )
 
 
+class Stage(Protocol):
+    """What readings need of a `Technique`."""
+
+    def apply(self, readings: "Readings") -> None: ...
+    def finish(self, outcome: Outcome) -> None: ...
+
+
 class Readings:
     """The wanted terms, followed by every diagonal pair and quadruple that is not among them.
 
@@ -121,7 +127,7 @@ class Readings:
         self.estimator = Estimator(estimator.name, record.scheme, terms, even)
         self.blocks = int(np.clip(MOST_ENTRIES / self.shares.size, FEWEST_BLOCKS, MOST_BLOCKS))
         self.memo: dict[Hashable, Any] = {}
-        self.techniques: Sequence[Technique] = ()
+        self.techniques: Sequence[Stage] = ()
         self.provided: frozenset[str] = frozenset()
         self._measured: dict[Variant, np.ndarray] = {}
         self._uncontrolled: dict[Variant, np.ndarray] = {}
@@ -138,7 +144,7 @@ class Readings:
         self.values = {k: self.measured(self.variant(k)) for k in settings}
         self.dampings = {k: np.ones((self.blocks + 1, 1)) for k in settings}
 
-    def of_preparation(self, base: Variant, before: Technique) -> "Readings":
+    def of_preparation(self, base: Variant, before: Stage) -> "Readings":
         """The same terms from the circuits like `base`, after all techniques `before` one."""
         held = {variant.undressed for variant in self.record.variants}
         other = copy.copy(self)
@@ -242,9 +248,8 @@ class Readings:
         share_of = dict(zip(self.settings, shares))
 
         def mixed(parts: Mapping[int, np.ndarray]) -> np.ndarray:
-            return np.asarray(sum(share_of[k] * part for k, part in parts.items()))[
-                ..., : self.wanted
-            ]
+            total = sum(share_of[k] * part for k, part in parts.items())
+            return np.asarray(total)[..., : self.wanted]
 
         return Outcome(
             self.record,

@@ -55,15 +55,10 @@ class Symmetry(Technique):
             np.zeros((1, seen.shape[1])),
         )
         for setting in (k for k in readings.settings if k not in anchors):
-            values, roots = (
-                readings.corrected(setting),
-                (seen[setting] * weights.any(axis=0)) ** 0.5,
-            )
-            _rescale(
-                readings,
-                setting,
-                *(_ratio(values[:, p] * roots[p], truth[:, p] * roots[p]) for p in parts),
-            )
+            values = readings.corrected(setting)
+            roots = (seen[setting] * weights.any(axis=0)) ** 0.5
+            ratios = [_ratio(values[:, p] * roots[p], truth[:, p] * roots[p]) for p in parts]
+            _rescale(readings, setting, *ratios)
 
 
 def _rescale(readings: Readings, setting: int, pairs: np.ndarray, quadruples: np.ndarray) -> None:

@@ -12,6 +12,9 @@ from jm_cirq.schemes.gates import majorana_rotations
 from jm_cirq.schemes.setting import Setting
 from jm_cirq.schemes.visibility import majoranas_of
 
+# What a technique provides that discards the shots which fail these checks.
+SELECTION = "selection"
+
 
 class Group(NamedTuple):
     """Modes, in the order of the qubits, and the electrons that the state has in them."""
@@ -79,9 +82,8 @@ class Checks:
         """[mode, shot]: q of a circuit without gates, with its known flips undone."""
         signs = shots.signs
         if not variant.reads_modes:
-            signs = signs * self.record.scheme.settings[variant.setting].signs[:, None].astype(
-                np.int8
-            )
+            flips = self.record.scheme.settings[variant.setting].signs
+            signs = signs * flips[:, None].astype(np.int8)
         return shots.outcomes * signs[0::2] * signs[1::2]
 
     def __call__(self, batch: Batch, shots: Shots) -> np.ndarray:

@@ -3,23 +3,21 @@
 import dataclasses
 import json
 from collections.abc import Callable, Collection, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.plugins import Plugin
-
-if TYPE_CHECKING:
-    from jm_cirq.circuits.variant import Variant
-    from jm_cirq.estimation.estimator import Estimator
-    from jm_cirq.estimation.record import Record
-    from jm_cirq.estimation.shots import Selection
-    from jm_cirq.mitigation.planning import Planning
-    from jm_cirq.mitigation.readings import Outcome, Readings
+from jm_cirq.estimation.estimator import Estimator
+from jm_cirq.estimation.record import Record
+from jm_cirq.estimation.shots import Selection
+from jm_cirq.mitigation.planning import Planning
+from jm_cirq.mitigation.readings import Outcome, Readings
 
 # What a technique may do for a run, as others need to know it.
-SELECTION, READOUT_DAMPINGS = "selection", "readout-dampings"
+READOUT_DAMPINGS = "readout-dampings"
 SETTING_DAMPINGS, EXTRAPOLATION = "setting-dampings", "extrapolation"
 
 
@@ -49,47 +47,47 @@ class Technique(Plugin):
     replaces: ClassVar[tuple[str, ...]] = ()
     knows_frames: ClassVar[bool] = False
 
-    def plan(self, planning: "Planning") -> None:
+    def plan(self, planning: Planning) -> None:
         """Adds circuits to `planning.shots`, or changes those that are there."""
 
-    def require(self, record: "Record") -> None:
+    def require(self, record: Record) -> None:
         """Refuses a run that the technique cannot serve, before any shot is spent."""
 
-    def why_idle(self, record: "Record", provided: Collection[str]) -> str | None:
+    def why_idle(self, record: Record, provided: Collection[str]) -> str | None:
         """Why it has nothing to do for this state, beside techniques that have `provided` this.
 
         A single run is then refused, and a sweep goes without the technique at that point.
         """
         return None
 
-    def reaches_preparation(self, record: "Record") -> bool:
+    def reaches_preparation(self, record: Record) -> bool:
         """Whether it removes the bias of the preparation's gates. If none does, a run warns."""
         return False
 
-    def needs(self, variant: "Variant") -> bool:
+    def needs(self, variant: Variant) -> bool:
         """Whether it must be left out of an analysis that lacks this circuit's results."""
         return False
 
-    def selection(self, record: "Record") -> "Selection | None":
+    def selection(self, record: Record) -> Selection | None:
         """Which shots to keep."""
         return None
 
-    def extra_terms(self, record: "Record") -> np.ndarray | None:
+    def extra_terms(self, record: Record) -> np.ndarray | None:
         """Terms that `finish` needs beside the observable's, as far as the scheme sees them."""
         return None
 
-    def apply(self, readings: "Readings") -> None:
+    def apply(self, readings: Readings) -> None:
         """Updates each setting's values or dampings."""
 
-    def finish(self, outcome: "Outcome") -> None:
+    def finish(self, outcome: Outcome) -> None:
         """Updates the terms' values once the settings are mixed."""
 
     def read_together(
         self,
-        record: "Record",
+        record: Record,
         terms: np.ndarray,
-        mitigated: Callable[[Sequence["Estimator"]], "Outcome"],
-    ) -> "Outcome | None":
+        mitigated: Callable[[Sequence[Estimator]], Outcome],
+    ) -> Outcome | None:
         """For a record with frames: the terms from all its parts at once, or None to read each.
 
         `mitigated` puts one estimator for each of `parts_of(record)` through the other techniques.
@@ -112,7 +110,7 @@ class Technique(Plugin):
             ) from error
 
     def __str__(self) -> str:
-        options: dict[str, Any] = {}
+        options: dict[str, object] = {}
         if dataclasses.is_dataclass(self):
             fields = dataclasses.fields(self)
             options = {
