@@ -52,10 +52,8 @@ class Backend(Plugin):
         columns = sorted_columns(jobs.record)
         with progress("Collecting", sum(jobs[place].shots for place in places), "shots") as bar:
             for job in map(jobs.__getitem__, places):
-                bits, shape = (
-                    np.asarray(self.sample(job)),
-                    (job.masks, job.repetitions, len(columns)),
-                )
+                bits = np.asarray(self.sample(job))
+                shape = (job.masks, job.repetitions, len(columns))
                 if bits.shape != shape or not np.isin(bits, (0, 1)).all():
                     raise InputError(
                         f"{self} must give job {job.place} zeros and ones of the shape {shape}, "

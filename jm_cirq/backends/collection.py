@@ -49,16 +49,14 @@ class Collection:
         waiting = sorted(places, key=lambda place: not _ids_in(batches[place]))
         if not waiting:
             return
-        most = min(
-            IN_FLIGHT,
-            getattr(self.sampler_for(self.jobs[waiting[0]]), "max_concurrent_jobs", np.inf),
-        )
+        sampler = self.sampler_for(self.jobs[waiting[0]])
+        most = min(IN_FLIGHT, getattr(sampler, "max_concurrent_jobs", IN_FLIGHT))
         hopeless = HOPELESS_STREAK if tolerant else 1
 
         async def work(alone: bool) -> None:
             while waiting and not fatal:
                 if len(self._streak) >= DOUBTFUL_STREAK:
-                    waiting.remove(place := min(waiting, key=self._doubt))
+                    waiting.remove(place := min(waiting, key=self._risk))
                 else:
                     place = waiting.pop(0)
                 try:
@@ -101,11 +99,8 @@ class Collection:
             self._failed.add(batch.variant)
             # Fetching spoilt results again would not mend them.
             job.ids = job.ids if results is None else {}
-            report(
-                error=" ".join(f"{type(error).__name__}: {error}".strip(": ").split())[
-                    :LONGEST_ERROR
-                ]
-            )
+            text = " ".join(f"{type(error).__name__}: {error}".strip(": ").split())
+            report(error=text[:LONGEST_ERROR])
             return
         self._streak.clear()
         self._worked.add(batch.variant)
@@ -113,7 +108,7 @@ class Collection:
         kept = facts if self.record.origin.is_measured else None
         self.changed(place, dataclasses.replace(batch, bits=bits, job=kept))
 
-    def _doubt(self, place: int) -> tuple[bool, bool, int]:
+    def _risk(self, place: int) -> tuple[bool, bool, int]:
         """A processor may refuse only some circuits, such as the longest."""
         batch = self.record.batches[place]
         moments = len(self.jobs.circuit(batch.variant)) if batch.pairings is None else 0

@@ -3,23 +3,12 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
 
 import cirq
 
-from jm_cirq.backends.export_files import (
-    FORMAT_VERSION,
-    MANIFEST,
-    PLAN,
-    RUNNABLE,
-    SUFFIXES,
-    earlier_files,
-    job_file,
-    job_key,
-    staged,
-)
+from jm_cirq.backends import export_files as files
 from jm_cirq.backends.jobs import Job, Jobs
-from jm_cirq.common.files import PathLike, write_text, writing_to
+from jm_cirq.common.files import Json, PathLike, write_text, writing_to
 from jm_cirq.common.work import progress
 from jm_cirq.devices.device import Device
 from jm_cirq.devices.edited_exports import digest_of
@@ -32,8 +21,8 @@ from jm_cirq.plots.hardware import placement_figure, schedule_figure
 
 
 def write_export(
-    directory: PathLike, record: Record, jobs: Jobs, device: Device, summary: dict[str, Any]
-) -> dict[str, Any]:
+    directory: PathLike, record: Record, jobs: Jobs, device: Device, summary: Json
+) -> Json:
     """Returns the manifest: the plan's `summary`, with the files of each of its jobs.
 
     An earlier export's files go only once the new ones are complete. Other files stay.
@@ -50,36 +39,31 @@ def write_export(
     for batch in record.batches:
         digest.update(batch.masks.tobytes() + str(batch.repetitions).encode())
     identity, entries = digest.hexdigest()[:12], []
-    with staged(path) as staging:
-        with progress("Exporting", len(jobs), "jobs") as bar:
-            for job, entry in zip(jobs, summary["jobs"]):
-                with writing_to(path):
-                    entries.append(
-                        entry | _write_job(staging, job, identity, device, schedules[job.variant])
-                    )
-                bar.update()
-        record.with_origin(export=identity).save(staging / PLAN)
+    with files.staged(path) as staging:
+        for job, entry in progress("Exporting", len(jobs), "jobs", zip(jobs, summary["jobs"])):
+            with writing_to(path):
+                entry = entry | _write_job(staging, job, identity, device, schedules[job.variant])
+            entries.append(entry)
+        record.with_origin(export=identity).save(staging / files.PLAN)
         header = {
             "format": "jm_cirq.export",
-            "version": FORMAT_VERSION,
+            "version": files.FORMAT_VERSION,
             "id": identity,
-            "plan": PLAN,
+            "plan": files.PLAN,
         }
         manifest = header | summary | {"duration_ns": longest.duration, "jobs": entries}
-        write_text(staging / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+        write_text(staging / files.MANIFEST, json.dumps(manifest, indent=1) + "\n")
         save_figure(placement_figure(device, compiler), staging / "placement.png")
         save_figure(schedule_figure(longest), staging / "schedule.png")
-        for old in sorted(earlier_files(path), key=lambda file: file.name != MANIFEST):
+        for old in sorted(files.earlier_files(path), key=lambda file: file.name != files.MANIFEST):
             old.unlink()
-        for new in sorted(staging.iterdir(), key=lambda file: file.name == MANIFEST):
+        for new in sorted(staging.iterdir(), key=lambda file: file.name == files.MANIFEST):
             new.replace(path / new.name)
     return manifest
 
 
-def _write_job(
-    folder: Path, job: Job, identity: str, device: Device, schedule: Schedule
-) -> dict[str, Any]:
-    key, sweep = job_key(identity, job.place), job.sweep
+def _write_job(folder: Path, job: Job, identity: str, device: Device, schedule: Schedule) -> Json:
+    key, sweep = files.job_key(identity, job.place), job.sweep
     circuit = with_sorted_measurement(job.circuit, key)
     contents = {
         "circuit": cirq.to_json(circuit, indent=None).encode(),
@@ -88,7 +72,7 @@ def _write_job(
         "run_context": run_context_proto(sweep, job.repetitions),
         "schedule": schedule.to_csv().encode(),
     }
-    names = {kind: job_file(job.place, kind) for kind in SUFFIXES}
+    names = {kind: files.job_file(job.place, kind) for kind in files.SUFFIXES}
     for kind, content in contents.items():
         (folder / names[kind]).write_bytes(content)
     return names | {
@@ -96,5 +80,5 @@ def _write_job(
         "two_qubit_gates": sum(len(op.qubits) == 2 for op in circuit[:-1].all_operations()),
         "measurement_key": key,
         "duration_ns": schedule.duration,
-        "digests": {kind: digest_of(names[kind], contents[kind]) for kind in RUNNABLE},
+        "digests": {kind: digest_of(names[kind], contents[kind]) for kind in files.RUNNABLE},
     }

@@ -6,22 +6,13 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import cirq
 import numpy as np
 
-from jm_cirq.backends.export_files import (
-    FORMAT_VERSION,
-    MANIFEST,
-    PLAN,
-    RUNNABLE,
-    is_export_file,
-    job_file,
-    job_key,
-)
+from jm_cirq.backends import export_files as files
 from jm_cirq.common.errors import InputError
-from jm_cirq.common.files import PathLike, require_format
+from jm_cirq.common.files import Json, PathLike, require_format
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.edited_exports import has_other_parameters, is_edited
 from jm_cirq.devices.matching import job_ids, matched, pieces_of, sorted_columns
@@ -46,7 +37,7 @@ def read_results(directory: PathLike, results: ResultsLike) -> Record:
     size, identity = record.scheme.modes + record.ancillas, str(record.origin.export)
     # The first version measured the qubits in the order of the modes.
     columns = sorted_columns(record) if manifest["version"] > 1 else np.arange(size)
-    keys = [job_key(identity, place) for place in range(len(record.batches))]
+    keys = [files.job_key(identity, place) for place in range(len(record.batches))]
     notes: list[Note] = []
     jobs = _by_key(list(_flattened(results, notes)), keys)
     if not jobs:
@@ -60,14 +51,12 @@ def read_results(directory: PathLike, results: ResultsLike) -> Record:
         entry = entries.get(key, {})
         if "two_qubit_gates" in entry:
             job["gates"] = str(entry["two_qubit_gates"])
-        files, digests = (
-            {k: directory / job_file(place, k) for k in RUNNABLE},
-            entry.get("digests", {}),
-        )
+        paths = {kind: directory / files.job_file(place, kind) for kind in files.RUNNABLE}
+        digests = entry.get("digests", {})
         symbols = 0 if batch.variant.twirled else 2 * record.scheme.modes
-        if jobs[key] and any(is_edited(file, digests.get(kind)) for kind, file in files.items()):
+        if jobs[key] and any(is_edited(file, digests.get(kind)) for kind, file in paths.items()):
             edited.append(place)
-        elif jobs[key] and has_other_parameters(jobs[key], files["sweep"], symbols):
+        elif jobs[key] and has_other_parameters(jobs[key], paths["sweep"], symbols):
             strange.append(place)
         shots = matched(record, place, jobs[key], key, columns)
         done, missing = pieces_of(dataclasses.replace(batch, job=job), shots)
@@ -75,32 +64,32 @@ def read_results(directory: PathLike, results: ResultsLike) -> Record:
         short += [place] * any(part.repetitions < batch.repetitions for part in done)
     if short:
         notes.append(Note(f"job {listed(short)} came with too few repetitions", "short-jobs"))
-    doubt = "the estimate holds only if the circuits still did the same"
+    caution = "the estimate holds only if the circuits still did the same"
     if edited:
-        text = f"the files of job {listed(edited)} were edited after the export: {doubt}"
+        text = f"the files of job {listed(edited)} were edited after the export: {caution}"
         notes.append(Note.warning(text, "edited"))
     if strange:
-        text = f"job {listed(strange)} ran with other parameters than were exported: {doubt}"
+        text = f"job {listed(strange)} ran with other parameters than were exported: {caution}"
         notes.append(Note.warning(text, "other-parameters"))
     return record.with_batches(batches).noting(*notes)
 
 
-def _read_plan(directory: Path) -> tuple[Record, dict[str, Any]]:
-    path = directory / MANIFEST
+def _read_plan(directory: Path) -> tuple[Record, Json]:
+    path = directory / files.MANIFEST
     if not path.is_file():
-        raise InputError(f"{directory} is not an export: it has no {MANIFEST}")
+        raise InputError(f"{directory} is not an export: it has no {files.MANIFEST}")
     try:
         manifest = json.loads(read_text(path, numeric=False))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
-    require_format(path, manifest, "export", FORMAT_VERSION)
-    record = Record.load(directory / PLAN)
+    require_format(path, manifest, "export", files.FORMAT_VERSION)
+    record = Record.load(directory / files.PLAN)
     if not record.origin.export or record.origin.export != manifest.get("id"):
-        raise InputError(f"{path} and {PLAN} come from different exports")
+        raise InputError(f"{path} and {files.PLAN} come from different exports")
     return record, manifest
 
 
-def _flattened(given: Any, notes: list[Note]) -> Iterator[cirq.Result]:
+def _flattened(given: object, notes: list[Note]) -> Iterator[cirq.Result]:
     if isinstance(given, str | os.PathLike) and os.path.isdir(given):
         yield from _from_folder(Path(given), notes)
     elif isinstance(given, str | os.PathLike):
@@ -112,7 +101,7 @@ def _flattened(given: Any, notes: list[Note]) -> Iterator[cirq.Result]:
 def _from_folder(folder: Path, notes: list[Note]) -> Iterator[cirq.Result]:
     """A file that a crash cut off costs only its own job."""
     for file in sorted(folder.iterdir()):
-        if file.name.startswith(".") or is_export_file(file.name) or not file.is_file():
+        if file.name.startswith(".") or files.is_export_file(file.name) or not file.is_file():
             continue
         try:
             yield from list(_flattened(file, notes))
@@ -120,7 +109,7 @@ def _from_folder(folder: Path, notes: list[Note]) -> Iterator[cirq.Result]:
             notes.append(Note(f"{file.name} was skipped: {error}"))
 
 
-def _results_in(given: Any) -> Iterator[cirq.Result]:
+def _results_in(given: object) -> Iterator[cirq.Result]:
     if isinstance(given, cirq.Result):
         yield given
     elif isinstance(given, list | tuple | dict):

@@ -166,9 +166,7 @@ class _Study:
 
     def _breakdown(self, values: np.ndarray, total: float) -> dict[str, dict[str, float]]:
         groups: dict[str, dict[str, float]] = defaultdict(dict)
-        work = sum(part.work for part in self._propagated) + (
-            self.frames.work if self.frames else 0
-        )
+        work = sum(part.work for part in [*self._propagated, self.frames] if part)
         if 4 * self.setup.layout.size * work > LARGEST_BREAKDOWN:
             self.notes.append(
                 "the breakdown by source and coupler was left out, as it would take too long"
@@ -180,12 +178,9 @@ class _Study:
                 members["source", site.channel.source][owner].append(place)
                 members[self._element(place_of(site.channel))][owner].append(place)
         groups["source"], order = dict.fromkeys(SOURCES, 0.0), sorted(members)
-        with progress("Breaking the bias down", len(members), "groups") as bar:
-            for (kind, name), bias in zip(
-                order, threaded(self._alone, (members[g] for g in order))
-            ):
-                groups[kind][name] = bias
-                bar.update()
+        biases = zip(order, threaded(self._alone, (members[g] for g in order)))
+        for (kind, name), bias in progress("Breaking the bias down", len(order), "groups", biases):
+            groups[kind][name] = bias
         if self.prepared is not None:
             groups["source"][PREPARATION] = self._from_preparation(values)
             self._add_preparation(groups, self.prepared)
@@ -201,8 +196,7 @@ class _Study:
         stakes, bias = self.coefficients * self.ideal, 0.0
         for owner, (k, part) in enumerate(zip(self.settings, self._propagated)):
             if owner in sites:
-                eigenvalues = np.ones(part.eigenvalues.shape)
-                eigenvalues[sites[owner]] = part.eigenvalues[sites[owner]]
+                eigenvalues = part.program.eigenvalue_table(sites[owner])
                 bias += (self.estimator.shares[k] * stakes[: self.own]) @ (part(eigenvalues) - 1)
         if self.frames:
             own = {owner - len(self.settings): places for owner, places in sites.items()}
@@ -221,13 +215,13 @@ class _Study:
     ) -> None:
         """Adds the bias from the preparation's noise on each qubit and coupler alone."""
         places = prepared.places
-        with progress("Breaking the preparation's bias down", len(places), "groups") as bar:
-            for place, alone in zip(places, threaded(prepared, ([p] for p in places))):
-                (kind, name), bias = self._element(place), self._from_preparation(alone)
-                groups[kind][name] = groups[kind].get(name, 0.0) + bias
-                if kind == "coupler":
-                    groups[PREPARATION][name] = bias
-                bar.update()
+        label = "Breaking the preparation's bias down"
+        values = zip(places, threaded(prepared, ([place] for place in places)))
+        for place, alone in progress(label, len(places), "groups", values):
+            (kind, name), bias = self._element(place), self._from_preparation(alone)
+            groups[kind][name] = groups[kind].get(name, 0.0) + bias
+            if kind == "coupler":
+                groups[PREPARATION][name] = bias
 
     def _element(self, place: Place) -> tuple[str, str]:
         """Whether it is a qubit or a coupler, and its name."""

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from jm_cirq.circuits.paulis import hermitian_product, majorana_strings
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.estimation.splitting import frame_estimator
 from jm_cirq.fermions import monomials
@@ -14,7 +13,7 @@ from jm_cirq.fermions.orbitals import state_in_orbitals
 from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.dampings import PropagatedDampings, density_dampings
 from jm_cirq.noise.framed import FramedValues, density_values
-from jm_cirq.noise.program import Program
+from jm_cirq.noise.program import term_strings
 from jm_cirq.schemes.frames.space import FrameSpace
 from jm_cirq.setups.setup import Setup
 
@@ -37,10 +36,7 @@ class FrameErrors:
         sizes = [len(fragment.terms) for fragment in self.fragments]
         self.frames = np.repeat(np.arange(len(sizes)) + 1, sizes)
         self.sources = FrameSpace(scheme.frames[0].rails).terms
-        self.programs: list[Program] = [
-            *map(noise.frame_program, self.variants),
-            noise.program(self.variants[0]),
-        ]
+        self.programs = [*map(noise.frame_program, self.variants), noise.program(self.variants[0])]
         diagonal = monomials.diagonal_terms(scheme.modes)
         self._places = monomials.locate(self.terms, diagonal)
         every = np.ones(len(diagonal), bool)
@@ -65,9 +61,10 @@ class FrameErrors:
         self, values: np.ndarray, sites: Mapping[int, Collection[int]] | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The same from the sources' values: under all noise, or these sites of each program."""
-        tables = [program.eigenvalue_table() for program in self.programs]
-        for place, table in enumerate(tables if sites is not None else ()):
-            table[~np.isin(np.arange(len(table)), list((sites or {}).get(place, ())))] = 1
+        tables = [
+            program.eigenvalue_table(None if sites is None else sites.get(place, ()))
+            for place, program in enumerate(self.programs)
+        ]
         moved = [each(values, table) for each, table in zip(self._moved, tables)]
         return np.concatenate(moved), self._dampings(tables[-1])[self._places]
 
@@ -79,11 +76,7 @@ class FrameErrors:
 
     @cached_property
     def _moved(self) -> list[FramedValues]:
-        majoranas = majorana_strings(self.setup.encoding, self.setup.scheme.modes)
-        strings = [
-            hermitian_product([majoranas[a] for a in monomials.as_tuple(term)])
-            for term in self.sources
-        ]
+        strings = term_strings(self.sources, self.setup.encoding, self.setup.scheme.modes)
         return [FramedValues(p, f.terms, strings) for p, f in zip(self.programs, self.fragments)]
 
     @cached_property

@@ -1,12 +1,11 @@
 """How far one error reaches."""
 
-from typing import Any
-
 import numpy as np
 
 from jm_cirq.bias.report import term_rows
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.files import Json
 from jm_cirq.devices.names import as_element, element_name
 from jm_cirq.noise.dampings import PropagatedDampings
 from jm_cirq.noise.program import Event, Program
@@ -16,12 +15,10 @@ from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.setups.setup import Setup
 
 
-def reach(setup: Setup, qubits: Any, moment: int, setting: int | None) -> list[dict[str, Any]]:
+def reach(setup: Setup, qubits: object, moment: int, setting: int | None) -> list[Json]:
     require_fixed_settings(setup.scheme)
     compiler, settings = setup.compiler, range(setup.scheme.first_frame)
-    if not settings or (
-        setting is not None and setting in range(len(settings), len(setup.scheme.settings))
-    ):
+    if not settings or setting in range(len(settings), len(setup.scheme.settings)):
         raise InputError(
             "a frame lies before the mask, where an error changes the state and has no fixed "
             "reach: see its effect in the breakdown of errors"
@@ -35,15 +32,11 @@ def reach(setup: Setup, qubits: Any, moment: int, setting: int | None) -> list[d
         raise InputError(
             f"{element_name(element)} is not one or two of the circuit's qubits: {listed}"
         )
-    erasure = Channel(
-        tuple(places[position] for position in element),
-        np.diag(np.arange(4 ** len(element)) == 0) * 1.0,
-    )
-    last = {
-        k: len(compiler.native(Variant.data(k)).moments()) + 1
-        for k in settings
-        if setting in (None, k)
-    }
+    # It leaves only the identity, so it wipes out whatever passes through these qubits.
+    matrix = np.diag(np.arange(4 ** len(element)) == 0) * 1.0
+    erasure = Channel(tuple(places[position] for position in element), matrix)
+    asked = settings if setting is None else [setting]
+    last = {k: len(compiler.native(Variant.data(k)).moments()) + 1 for k in asked}
     chosen = [k for k, end in last.items() if -end - 1 <= moment <= end]
     if not chosen:
         raise InputError(
@@ -53,7 +46,7 @@ def reach(setup: Setup, qubits: Any, moment: int, setting: int | None) -> list[d
     return [row | {"setting": k} for k in chosen for row in _reached(setup, erasure, moment, k)]
 
 
-def _reached(setup: Setup, erasure: Channel, moment: int, setting: int) -> list[dict[str, Any]]:
+def _reached(setup: Setup, erasure: Channel, moment: int, setting: int) -> list[Json]:
     compiler, estimator = setup.compiler, setup.estimator
     layers = circuit_layers(compiler, Variant.data(setting))
     running = [place for place, layer in enumerate(layers) if any(gate.run for gate in layer)]

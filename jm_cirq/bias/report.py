@@ -1,13 +1,13 @@
 """What noise does to each estimate."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from jm_cirq.common.display import html_result, short_repr
+from jm_cirq.common.files import Json
 from jm_cirq.common.notes import Noted, notes_json
-from jm_cirq.common.tables import csv_text
+from jm_cirq.common.tables import rows_csv
 from jm_cirq.fermions import monomials
 
 
@@ -50,7 +50,7 @@ class ErrorReport(Noted):
     def energy_bias(self) -> float:
         return float(self.biases.sum())
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Json]:
         columns = (self.coefficients, self.expectations, self.dampings, self.biases)
         names = ("coefficient", "expectation", "damping", "bias")
         rows = term_rows(self.terms, dict(zip(names, columns)))
@@ -58,22 +58,11 @@ class ErrorReport(Noted):
             return rows
         return [row | {"frame": frame} for row, frame in zip(rows, self.frames.tolist())]
 
-    def to_json(self) -> dict[str, Any]:
-        names = (
-            "energy_bias",
-            "exact_energy",
-            "engine",
-            "exact",
-            "sources",
-            "couplers",
-            "qubits",
-            "preparation_couplers",
-        )
-        return (
-            {name: getattr(self, name) for name in names}
-            | notes_json(self.notes)
-            | {"terms": self.rows()}
-        )
+    def to_json(self) -> Json:
+        names = ["energy_bias", "exact_energy", "engine", "exact"]
+        names += ["sources", "couplers", "qubits", "preparation_couplers"]
+        summary = {name: getattr(self, name) for name in names}
+        return summary | notes_json(self.notes) | {"terms": self.rows()}
 
     def to_csv(self) -> str:
         return rows_as_csv(self.rows())
@@ -88,13 +77,13 @@ class ErrorReport(Noted):
         )
 
 
-def term_rows(terms: np.ndarray, columns: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+def term_rows(terms: np.ndarray, columns: dict[str, np.ndarray]) -> list[Json]:
     return [
         {"majoranas": list(monomials.as_tuple(term))} | dict(zip(columns, map(float, values)))
         for term, *values in zip(terms, *columns.values())
     ]
 
 
-def rows_as_csv(rows: list[dict[str, Any]]) -> str:
+def rows_as_csv(rows: list[Json]) -> str:
     flat = [row | {"majoranas": " ".join(map(str, row["majoranas"]))} for row in rows]
-    return csv_text(list(flat[0]) if flat else ["majoranas"], [list(row.values()) for row in flat])
+    return rows_csv(flat, ["majoranas"])

@@ -1,7 +1,6 @@
 """Refuses, before a command runs, options that would be ignored and outputs that would do harm."""
 
 import os
-from typing import Any
 
 import click
 
@@ -35,7 +34,7 @@ def flag(name: str) -> str:
 
 
 class CheckedCommand(click.Command):
-    def invoke(self, context: click.Context) -> Any:
+    def invoke(self, context: click.Context) -> object:
         given = options.given(dict(context.params))
         for name, needed in NEEDS.items():
             if name in given and needed not in given:
@@ -57,7 +56,7 @@ class CheckedCommand(click.Command):
         return super().invoke(context)
 
 
-def _check_outputs(given: dict[str, Any]) -> None:
+def _check_outputs(given: options.Options) -> None:
     from jm_cirq.common.files import archive_kind, require_writable
 
     taken = {

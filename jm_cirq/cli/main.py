@@ -1,6 +1,7 @@
 """The commands. Each imports its work only when it runs."""
 
 import dataclasses
+import os
 import sys
 import warnings
 from typing import Any
@@ -173,9 +174,7 @@ def analyze(record: str, results: str | None, save: str | None, as_json: bool, *
 @click.option("--no-breakdown", is_flag=True, help="Skip the bias by source and coupler.")
 @click.option("--reach", metavar="QUBITS", help="List what an error on 3_4 or 3_4-3_5 reaches.")
 @click.option(
-    "--moment",
-    type=int,
-    help="For --reach: after this moment; 0 is the mask (−1, readout).",
+    "--moment", type=int, help="For --reach: after this moment; 0 is the mask (−1, readout)."
 )
 @click.option("--setting", type=int, help="For --reach: the setting (all that have the moment).")
 @options.group(options.experiment, options.noise, options.as_json)
@@ -184,7 +183,6 @@ def errors(
 ) -> None:
     """Compute exactly how noise damps and biases each estimate."""
     from jm_cirq.bias.report import rows_as_csv
-    from jm_cirq.common.files import write_text
     from jm_cirq.plots.files import picture_format
 
     reach, breakdown = given(rest, "reach", "moment", "setting"), not rest.pop("no_breakdown")
@@ -193,26 +191,17 @@ def errors(
     engine = given(rest, "engine")
     experiment = make_experiment(hamiltonian, rest)
     if "reach" in reach:
-        data: dict[str, Any] = {"terms": experiment.reach(reach.pop("reach"), **reach)}
-        data |= notes_json(())
-        lines = [
-            f"The error reaches {len(data['terms'])} estimates.",
-            *output.term_lines(data["terms"], "exposure", top),
-        ]
+        terms = experiment.reach(reach.pop("reach"), **reach)
+        data = {"terms": terms} | notes_json(())
+        lines = [f"The error reaches {len(terms)} estimates."]
+        lines += output.term_lines(terms, "exposure", top)
     else:
         report = experiment.errors(breakdown=breakdown, **engine)
         data = report.to_json()
         lines = output.error_lines(data, top)
         if heat_map:
             experiment.draw(heat_map, errors=report)
-    if csv == "-":
-        click.echo(rows_as_csv(data["terms"]), nl=False)
-        for line in output.note_lines(data):
-            click.echo(line, err=True)
-        return
-    if csv:
-        write_text(csv, rows_as_csv(data["terms"]))
-    output.show(data, as_json, lines)
+    output.show(data, as_json, lines, csv, rows_as_csv(data["terms"]) if csv else "")
 
 
 @commands.command()
@@ -223,29 +212,14 @@ def errors(
 @click.option("--real", is_flag=True, help="Only the real parts, which four-round covers too.")
 @click.option("--out", metavar="FILE", help="Write the matrices and their errors as .npz.")
 @click.option("--save", metavar="FILE", help="Keep the record of a new simulation.")
-@options.group(
-    options.results,
-    options.shots,
-    options.group(options.source, options.state, options.scheme, options.tailoring),
-    options.noise,
-    options.sampler,
-    options.as_json,
-)
-def rdm(
-    source: str,
-    order: int,
-    real: bool,
-    out: str | None,
-    results: str | None,
-    as_json: bool,
-    **rest: Any,
-) -> None:
+@options.group(options.results, options.shots, options.source, options.state, options.scheme)
+@options.group(options.tailoring, options.noise, options.sampler, options.as_json)
+def rdm(source: str, order: int, real: bool, out: str | None, as_json: bool, **rest: Any) -> None:
     """Estimate reduced density matrices, from a record or from a new simulation."""
-    import os
-
     from jm_cirq.analysis import rdms
     from jm_cirq.common.files import archive_kind
 
+    results = rest.pop("results")
     if os.path.isdir(source) or archive_kind(source):
         record: Any = source
         mitigation = rest.pop("mitigation")

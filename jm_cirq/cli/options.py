@@ -9,24 +9,14 @@ import click
 if TYPE_CHECKING:
     from jm_cirq.experiment.experiment import Experiment
 
-Decorator = Callable[[Any], Any]
-SOURCE_NAMES: tuple[str, ...] = (
-    "electrons",
-    "spin",
-    "multiplicity",
-    "basis",
-    "charge",
-    "unit",
-    "frame",
-    "active",
-)
-CONVENTION_NAMES = ("operator_encoding", "operator_spin_order", "label_order", "dataset")
-SOURCE_NAMES += (*CONVENTION_NAMES, "orbitals")
-STATE_NAMES = ("state", "params", "qubit_order", "spin_order")
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
+# What click passes to a command.
+Options = dict[str, Any]
 
 
 def group(*options: Decorator) -> Decorator:
-    def apply(command: Any) -> Any:
+    def apply(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
         return command
@@ -34,8 +24,13 @@ def group(*options: Decorator) -> Decorator:
     return apply
 
 
-def choice(name: str, values: str, help: str, **more: Any) -> Decorator:
-    return click.option(name, type=click.Choice(values.split()), help=help, **more)
+def names_in(options: Decorator) -> tuple[str, ...]:
+    """The names under which a command gets these options."""
+    return tuple(str(option.name) for option in click.command()(options(lambda: None)).params)
+
+
+def choice(name: str, values: str, help: str) -> Decorator:
+    return click.option(name, type=click.Choice(values.split()), help=help)
 
 
 class OpenChoice(click.Choice):
@@ -50,7 +45,7 @@ class Count(click.ParamType):
 
     name = "integer"
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> int:
         try:
             if float(value) == int(float(value)):
                 return int(float(value))
@@ -59,7 +54,7 @@ class Count(click.ParamType):
         self.fail(f"{value!r} is not a whole number", param, ctx)
 
 
-def _active_space(_: Any, __: Any, value: str | None) -> tuple[int, int] | None:
+def _active_space(_: object, __: object, value: str | None) -> tuple[int, int] | None:
     if value is None:
         return None
     try:
@@ -208,9 +203,10 @@ observables = click.option(
 )
 table = click.option("--csv", metavar="FILE", help="Write the estimates to this file as a table.")
 experiment = group(source, state, scheme, tailoring, estimator)
+SOURCE_NAMES, CONVENTION_NAMES, STATE_NAMES = map(names_in, (source, conventions, state))
 
 
-def given(options: dict[str, Any], *names: str) -> dict[str, Any]:
+def given(options: Options, *names: str) -> Options:
     """Removes the named options (by default all), and returns those that the user set."""
     taken = {name: options.pop(name, None) for name in names or list(options)}
     return {
@@ -218,13 +214,13 @@ def given(options: dict[str, Any], *names: str) -> dict[str, Any]:
     }
 
 
-def run_options(options: dict[str, Any]) -> dict[str, Any]:
+def run_options(options: Options) -> Options:
     from jm_cirq.experiment.shortcuts import RUN_OPTIONS
 
     return given(options, *RUN_OPTIONS)
 
 
-def make_experiment(hamiltonian: str, options: dict[str, Any]) -> "Experiment":
+def make_experiment(hamiltonian: str, options: Options) -> "Experiment":
     from jm_cirq.experiment.experiment import Experiment
 
     return Experiment(hamiltonian, **given(options))

@@ -1,49 +1,53 @@
 """Results as text for people."""
 
+from __future__ import annotations
+
 import json
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
-from jm_cirq.common.tables import fields, note_lines, text_table
+from jm_cirq.common.display import error_digits
+from jm_cirq.common.tables import fields, note_lines, rows_csv, text_table
 
-Data = dict[str, Any]
+if TYPE_CHECKING:
+    from jm_cirq.common.files import Json as Data
+    from jm_cirq.estimation.estimate import Estimate
+    from jm_cirq.estimation.estimates import Estimates, Sweep
 
 
-def show(data: Data, as_json: bool, lines: list[str]) -> None:
+def show(
+    data: Data, as_json: bool, lines: list[str], csv: str | None = None, table: str = ""
+) -> None:
+    """Prints a result as JSON or as lines. Its `table` goes to the file `csv`, or with - there."""
+    if csv == "-":
+        click.echo(table, nl=False)
+        for line in note_lines(data):
+            click.echo(line, err=True)
+        return
+    if csv:
+        from jm_cirq.common.files import write_text
+
+        write_text(csv, table)
     if as_json:
         click.echo(json.dumps(data, allow_nan=False))
     else:
         click.echo("\n".join([*lines, *note_lines(data)]))
 
 
-def show_result(result: Any, as_json: bool, csv: str | None) -> None:
-    """An `Estimate`, `Estimates` or a `Sweep`."""
-    from jm_cirq.common.files import write_text
-    from jm_cirq.common.tables import csv_text
-
+def show_result(result: Estimate | Estimates | Sweep, as_json: bool, csv: str | None) -> None:
     data, named = result.to_json(), getattr(result, "observables", None)
     lines = estimate_lines(data) if "energy" in data else [str(result)]
-    if csv:
-        rows = result.rows()
-        table = csv_text(list(rows[0]), [list(row.values()) for row in rows])
-        if csv == "-":
-            click.echo(table, nl=False)
-            click.echo("\n".join(note_lines(data)), err=True)
-            return
-        write_text(csv, table)
-    show(data, as_json, [*lines, "", str(named)] if named else lines)
+    lines += ["", str(named)] if named else []
+    show(data, as_json, lines, csv, rows_csv(result.rows()) if csv else "")
 
 
 def estimate_lines(data: Data) -> list[str]:
     error, exact = data["standard_error"], data["exact_energy"]
-    bias = data["systematic_error"]
-    digits = max(6, 1 - int(f"{error:e}".partition("e")[2]))
-    distance = (
-        f" ({(data['energy'] - exact) / error:+.1f} standard errors)"
-        if error and exact is not None
-        else ""
-    )
+    bias, digits = data["systematic_error"], error_digits(error, 6)
+    distance = ""
+    if error and exact is not None:
+        distance = f" ({(data['energy'] - exact) / error:+.1f} standard errors)"
     return fields(
         ("Energy", f"{data['energy']:.{digits}f} ± {error:.{digits}f}"),
         ("Of which possible bias", f"± {bias:.{digits}f}" if bias >= 10**-digits else None),
@@ -57,14 +61,11 @@ def estimate_lines(data: Data) -> list[str]:
 
 
 def variance_lines(data: Data) -> list[str]:
-    doubt = f" ± {data['uncertainty']:.2g}" if data["uncertainty"] else ""
-    bound = data["hoeffding_shots"]
+    uncertainty = f" ± {data['uncertainty']:.2g}" if data["uncertainty"] else ""
+    bound, shares = data["hoeffding_shots"], " ".join(f"{f:.0%}" for f in data["fractions"])
     return fields(
-        ("Variance per shot", f"{data['variance_per_shot']:.4g}{doubt}"),
-        (
-            "Settings",
-            f"{data['settings']}, with shares {' '.join(f'{f:.0%}' for f in data['fractions'])}",
-        ),
+        ("Variance per shot", f"{data['variance_per_shot']:.4g}{uncertainty}"),
+        ("Settings", f"{data['settings']}, with shares {shares}"),
         ("Shots", f"{data['shots']:,} for a standard error of {data['precision']:g}"),
         ("Hoeffding shots", bound and f"{bound:,} for every term within {data['precision']:g}"),
     )
@@ -81,34 +82,26 @@ def comparison_lines(data: Data) -> list[str]:
     return [text_table(header, rows), "", *facts]
 
 
-def _errors(data: Data) -> tuple[str, str | None]:
-    count = data["errors_per_shot"]
-    return "Errors a shot", count and f"{count:.2g} in the longest circuit, by the calibration"
-
-
 def resource_lines(data: Data) -> list[str]:
     header = ["setting", *(key.replace("_", " ") for key in data["settings"][0])]
-    rows: list[tuple[Any, ...]] = [(k, *row.values()) for k, row in enumerate(data["settings"])]
+    rows: list[tuple[object, ...]] = [(k, *row.values()) for k, row in enumerate(data["settings"])]
     if data["preparation"]:
         rows.insert(0, ("preparation", *data["preparation"].values()))
-    table = text_table(header, rows)
-    qubits = " ".join(f"{row}_{column}" for row, column in data["placement"])
-    return [
-        *fields(
-            ("Layout", data["layout"]), ("Gate", data["gate"]), ("Qubits", qubits), _errors(data)
-        ),
-        "",
-        table,
-    ]
+    count = data["errors_per_shot"]
+    facts = fields(
+        ("Layout", data["layout"]),
+        ("Gate", data["gate"]),
+        ("Qubits", " ".join(f"{row}_{column}" for row, column in data["placement"])),
+        ("Errors a shot", count and f"{count:.2g} in the longest circuit, by the calibration"),
+    )
+    return [*facts, "", text_table(header, rows)]
 
 
 def export_lines(data: Data, directory: str) -> list[str]:
     from jm_cirq.plans.table import plan_lines
 
-    return [
-        *plan_lines(data),
-        f"Run the jobs in order, then: jm-cirq analyze {directory} --results FOLDER",
-    ]
+    advice = f"Run the jobs in order, then: jm-cirq analyze {directory} --results FOLDER"
+    return [*plan_lines(data), advice]
 
 
 def error_lines(data: Data, top: int) -> list[str]:
@@ -144,32 +137,19 @@ def rdm_lines(data: Data) -> list[str]:
     for name in (name for name in ("one_body", "two_body") if f"{name}_trace" in found):
         label = name.replace("_", "-").capitalize()
         lowest, level = found[f"{name}_lowest_eigenvalue"], found[f"{name}_noise_level"]
-        pairs.append(
-            (f"{label} trace", f"{found[f'{name}_trace']:.4f} ± {found[f'{name}_trace_error']:.4f}")
-        )
-        pairs.append(
-            (f"{label} lowest eigenvalue", f"{lowest:.4f} (shot noise reaches about {-level:.4f})")
-        )
-    diagonals = (
-        [row[k] for k, row in enumerate(data[key]["real"])]
-        for key in ("one_body", "one_body_error")
-    )
-    return [
-        *fields(*pairs),
-        "",
-        text_table(
-            ("mode", "occupation", "error"), [(k, *p) for k, p in enumerate(zip(*diagonals))]
-        ),
-    ]
+        trace, error = found[f"{name}_trace"], found[f"{name}_trace_error"]
+        pairs += [
+            (f"{label} trace", f"{trace:.4f} ± {error:.4f}"),
+            (f"{label} lowest eigenvalue", f"{lowest:.4f} (shot noise reaches about {-level:.4f})"),
+        ]
+    values, errors = data["one_body"]["real"], data["one_body_error"]["real"]
+    rows = [(mode, values[mode][mode], errors[mode][mode]) for mode in range(len(values))]
+    return [*fields(*pairs), "", text_table(("mode", "occupation", "error"), rows)]
 
 
 def study_lines(data: Data, directory: str) -> list[str]:
-    table = text_table(
-        ("mitigation", "RMSE over the best"),
-        [(r["mitigation"], f"{r['relative_rmse']:.2f}") for r in data["ranking"]],
+    rows = [(row["mitigation"], f"{row['relative_rmse']:.2f}") for row in data["ranking"]]
+    ran = (
+        f"Ran {data['ran']} of {data['tasks']} tasks. See {directory}/report.html and summary.csv."
     )
-    return [
-        table,
-        "",
-        f"Ran {data['ran']} of {data['tasks']} tasks. See {directory}/report.html and summary.csv.",
-    ]
+    return [text_table(("mitigation", "RMSE over the best"), rows), "", ran]

@@ -1,7 +1,6 @@
 """A device's published calibration as a noise model, and the choice between models."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterator, Sequence
 
 import cirq
 import cirq_google
@@ -24,7 +23,7 @@ class CalibratedNoise(cirq.NoiseModel):
         self, properties: cirq_google.GoogleNoiseProperties, extra: Noise | None = None
     ) -> None:
         self.properties, self.parts, self.extra = properties, properties.build_noise_models(), extra
-        self._thermal: dict[Any, list[cirq.Operation]] = {}
+        self._thermal: dict[Hashable, list[cirq.Operation]] = {}
 
     def __repr__(self) -> str:
         return f"CalibratedNoise({self.properties!r}, {self.extra!r})"
@@ -89,7 +88,7 @@ def require_calibrated(model: cirq.NoiseModel, circuit: cirq.Circuit) -> None:
                 list(_keys(properties, operation))
 
 
-def load_noise(given: Any, device: Device | None) -> cirq.NoiseModel:
+def load_noise(given: object, device: Device | None) -> cirq.NoiseModel:
     """From "device", "key=value,…" or both, a mapping of `Noise` fields, or Cirq's noise."""
     if isinstance(given, str) and given.partition(",")[0].strip() == "device":
         if device is None or device.calibration is None:

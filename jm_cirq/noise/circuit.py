@@ -11,6 +11,7 @@ from jm_cirq.circuits.operations import FRAME, PREPARATION
 from jm_cirq.circuits.variant import DATA, Variant
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.native import NativeCircuit, NativeGate
+from jm_cirq.devices.pulses import physical_part
 from jm_cirq.devices.to_cirq import native_moments
 from jm_cirq.devices.twirling import FRAME_PART, PREPARATION_PART
 from jm_cirq.noise.applied import noisy_pieces, noisy_steps, refusal
@@ -21,7 +22,6 @@ from jm_cirq.noise.surroundings import (
     KnownMatrices,
     Sides,
     channel_maker,
-    channels_around,
     grouped,
     is_own,
 )
@@ -149,7 +149,10 @@ class NoisyCompiler:
 
     def _around(self, circuit: cirq.Circuit) -> Iterator[Sides]:
         assert is_own(self.model)
-        return channels_around(self.model, circuit, self.compiler.qubits, self._channel_maker())
+        channel, qubits = self._channel_maker(), sorted(self.compiler.qubits)
+        for moment in circuit:
+            before, after = self.model.around(physical_part(moment), qubits)
+            yield list(map(channel, before)), list(map(channel, after))
 
     def _with_channels(self, native: NativeCircuit, part: str, idle: str) -> list[Event]:
         """Folds, twins and the points of a sweep differ in no more than their angles."""

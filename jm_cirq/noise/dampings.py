@@ -4,10 +4,8 @@ The mask is a full Pauli twirl, so any channel Λ after it only replaces det(R[A
 2⁻ᴺ·Tr[γ_B·Λ(γ_A)]. An estimator's weights w[A,B] then give λ_A = Σ_B w[A,B]·that.
 """
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -15,8 +13,6 @@ from jm_cirq.circuits.paulis import (
     IDENTITY,
     Pauli,
     as_words,
-    hermitian_product,
-    majorana_strings,
     multiply,
     signs_of,
 )
@@ -26,7 +22,7 @@ from jm_cirq.estimation.estimator import Estimator
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.noise import density
-from jm_cirq.noise.program import Event, Program
+from jm_cirq.noise.program import Event, Program, term_strings
 from jm_cirq.noise.propagation import ADVICE, Propagation
 from jm_cirq.schemes.visibility import by_degree, determinants, qubit_sets
 
@@ -45,7 +41,7 @@ def _blocks(
     estimator: Estimator, setting: int, wanted: np.ndarray, encoding: Encoding
 ) -> Iterator[_Block]:
     matrix, modes = estimator.scheme.settings[setting].matrix, estimator.scheme.modes
-    majoranas, degrees = majorana_strings(encoding, modes), monomials.degrees(estimator.terms)
+    degrees = monomials.degrees(estimator.terms)
     wanted = wanted & (estimator.visibilities[setting] > 0)
     for degree in np.unique(degrees[wanted]).tolist():
         rows = np.flatnonzero(wanted & (degrees == degree))
@@ -56,7 +52,7 @@ def _blocks(
             best = monomials.locate(estimator.best[setting][0][rows, : degree // 2], sets)
             weights *= np.arange(len(sets)) == best[:, None]
         used = np.abs(weights).max(axis=0) > 1e-14
-        strings = [hermitian_product([majoranas[a] for a in term]) for term in terms.tolist()]
+        strings = term_strings(terms, encoding, modes)
         # Each measured q is −Z, and each term is its sign times a Hermitian string.
         factors = (-1) ** (degree // 2) * signs_of(strings) * estimator.scales[setting, rows]
         yield _Block(rows, strings, sets[used].tolist(), weights[:, used] * factors[:, None])
@@ -73,28 +69,24 @@ def density_dampings(
     channels, modes = density.fused(events), estimator.scheme.modes
     result = np.ones(len(wanted))
     for block in _blocks(estimator, setting, wanted, encoding):
-        bits = (
-            np.array([string[:2] for string in block.strings])[:, :, None] >> np.arange(modes) & 1
-        )
-        digits = bits[:, 0] ^ 3 * bits[:, 1]
+        digits = density.pauli_digits(block.strings, range(modes))
 
         def overlaps(measured: list[int], digits: np.ndarray = digits) -> np.ndarray:
             vector, active = density.pull_back(channels, measured)
-            places = np.zeros(1, int), np.zeros(len(digits), int)
+            offsets, places = np.zeros(1, int), np.zeros(len(digits), int)
             for digit, qubit in enumerate(active):
                 if qubit < modes:
-                    places[1][:] += digits[:, qubit] << 2 * digit
+                    places += digits[:, qubit] << 2 * digit
                 else:
                     # An ancilla starts in |0⟩, where both I and Z count.
-                    places = np.append(places[0], places[0] + (3 << 2 * digit)), places[1]
+                    offsets = np.append(offsets, offsets + (3 << 2 * digit))
             inside = ~np.delete(digits, [q for q in active if q < modes], axis=1).any(axis=1)
-            return inside * vector[np.add.outer(*places)].sum(axis=0)
+            return inside * vector[np.add.outer(offsets, places)].sum(axis=0)
 
         result[block.rows] = 0
-        with progress("Density-matrix passes", len(block.sets), "passes") as bar:
-            for column, values in zip(block.weights.T, threaded(overlaps, block.sets)):
-                result[block.rows] += column * values
-                bar.update()
+        passes = zip(block.weights.T, threaded(overlaps, block.sets))
+        for column, values in progress("Density-matrix passes", len(block.sets), "passes", passes):
+            result[block.rows] += column * values
     return result
 
 
@@ -113,12 +105,9 @@ class PropagatedDampings:
         ancillas = [(0, bits << self.modes, 0) for bits in range(2 ** (program.size - self.modes))]
         self.copies, self.parts = len(ancillas), []
         for block in _blocks(estimator, setting, wanted, encoding):
-            measured = [
-                reduce(multiply, (program.measured[q] for q in qubits)) for qubits in block.sets
-            ]
-            terms = as_words(
-                [multiply(s, a) for s in block.strings for a in ancillas], program.size
-            )
+            measured = list(map(program.measured_on, block.sets))
+            strings = [multiply(string, a) for string in block.strings for a in ancillas]
+            terms = as_words(strings, program.size)
             sets = as_words(measured, program.size)
             # The side with fewer strings supplies the columns.
             forward = len(block.rows) < len(sets)
@@ -139,31 +128,21 @@ class PropagatedDampings:
         """
         eigenvalues = self.eigenvalues if eigenvalues is None else eigenvalues
         result = np.ones(self.size)
-        strings = [
-            reduce(multiply, (self.program.measured[q] for q in qubits)) for qubits in checks
-        ]
-        products = [
-            reduce(multiply, chosen, IDENTITY)
-            for chosen in itertools.product(*((IDENTITY, s) for s in strings))
-        ]
+        products = [IDENTITY]
+        for check in map(self.program.measured_on, checks):
+            products = [each for old in products for each in (old, multiply(old, check))]
         for rows, weights, moved, forward in self.parts:
             passed, total = 0.0, np.zeros(len(rows))
             for string in products:
                 shifts = moved.local_paulis(as_words([string], self.program.size))[:, None]
-                table = np.take_along_axis(
-                    eigenvalues, np.arange(eigenvalues.shape[1]) ^ shifts, axis=1
-                )
+                paulis = np.arange(eigenvalues.shape[1]) ^ shifts
+                table = np.take_along_axis(eigenvalues, paulis, axis=1)
                 if forward:
                     overlaps = moved.run(table, np.repeat(np.arange(len(rows)), self.copies)).T
                 else:
-                    overlaps = (
-                        moved.run(table, np.arange(weights.shape[1]))
-                        .reshape(len(rows), self.copies, -1)
-                        .sum(1)
-                    )
-                passed, total = (
-                    passed + table[:, 0].prod(),
-                    total + (weights * overlaps).sum(axis=1),
-                )
+                    overlaps = moved.run(table, np.arange(weights.shape[1]))
+                    overlaps = overlaps.reshape(len(rows), self.copies, -1).sum(1)
+                passed += table[:, 0].prod()
+                total += (weights * overlaps).sum(axis=1)
             result[rows] = total / passed
         return result

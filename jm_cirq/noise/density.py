@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from jm_cirq.circuits.paulis import Pauli
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.simd import aligned_zeros, load8, store
 from jm_cirq.common.work import kernel
@@ -82,6 +83,12 @@ def pull_back(blocks: Sequence[Channel], measured: Sequence[int]) -> tuple[np.nd
             vector.resize(4 ** len(active), refcheck=False)
             _apply(vector, matrix.T.copy(), np.array([active.index(q) for q in qubits]))
     return vector, active
+
+
+def pauli_digits(strings: Sequence[Pauli], qubits: Sequence[int]) -> np.ndarray:
+    """[string, qubit]: 0 to 3 for I, X, Y and Z."""
+    bits = np.array([s[:2] for s in strings], int).reshape(-1, 2, 1) >> np.array(qubits) & 1
+    return bits[:, 0] ^ 3 * bits[:, 1]
 
 
 def with_ancillas(vector: np.ndarray, count: int) -> np.ndarray:

@@ -1,10 +1,8 @@
 """The exact expectations of a fragment's terms after a noisy frame, which no mask twirls."""
 
-from functools import reduce
-
 import numpy as np
 
-from jm_cirq.circuits.paulis import Pauli, as_words, multiply, signs_of
+from jm_cirq.circuits.paulis import Pauli, as_words, signs_of
 from jm_cirq.fermions import monomials
 from jm_cirq.noise import density
 from jm_cirq.noise.program import Event, Program
@@ -15,16 +13,14 @@ class FramedValues:
     """Under Pauli noise, from the values before the frame of all `sources` that it can reach."""
 
     def __init__(self, program: Program, terms: np.ndarray, sources: list[Pauli]) -> None:
-        qubits = (monomials.as_tuple(term[0::2] // 2) for term in terms)
-        measured = [reduce(multiply, (program.measured[q] for q in own)) for own in qubits]
+        measured = [program.measured_on(monomials.as_tuple(term[0::2] // 2)) for term in terms]
         # Each measured q is −Z.
         self.signs = signs_of(measured) * (-1.0) ** (monomials.degrees(terms) // 2)
         self.program, self.source_signs = program, signs_of(sources)
         starts, ends = (as_words(strings, program.size) for strings in (measured, sources))
         self.propagation = Propagation(program, starts, ends, forward=False)
 
-    def __call__(self, values: np.ndarray, eigenvalues: np.ndarray | None = None) -> np.ndarray:
-        eigenvalues = self.program.eigenvalue_table() if eigenvalues is None else eigenvalues
+    def __call__(self, values: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
         return self.signs * self.propagation.expectations(eigenvalues, values * self.source_signs)
 
 

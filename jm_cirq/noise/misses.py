@@ -21,7 +21,7 @@ from jm_cirq.preparations.user import UserCircuit
 
 # Far from any chip, and a multiple of the short periods that a pattern of qubits may have.
 FAR = 5040
-# Compiling merges some gates. With no more than this share of them left, their noise counts as lost.
+# Compiling merges some gates. With at most this share left, their noise counts as lost.
 FEW_LEFT = 2 / 3
 
 
@@ -135,10 +135,8 @@ def _lost_gates(
     """The user's gates whose noise no native gate gets, or too few once some have cancelled."""
     if not given:
         return set()
-    entangler, pulse = (
-        cirq_gate(noise.compiler.gate),
-        cirq.PhasedXZGate.from_matrix(cirq.unitary(cirq.H)),
-    )
+    entangler = cirq_gate(noise.compiler.gate)
+    pulse = cirq.PhasedXZGate(x_exponent=0.5, z_exponent=0, axis_phase_exponent=0)
 
     def added(operation: cirq.Operation) -> list[cirq.Operation]:
         answer = _answer(noise.model, [cirq.Moment(operation)], noise.compiler.qubits) or []

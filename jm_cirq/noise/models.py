@@ -69,7 +69,7 @@ class Noise(cirq.NoiseModel):
     def parse(cls, text: str) -> "Noise":
         """From "key=value,…". A key such as readout@3_4 or depolarize2@3_4-3_5 is local."""
         keys = [field.name for field in fields(cls) if field.name not in CHANNELS]
-        rates: dict[str, dict[Any, float]] = {}
+        rates: dict[str, dict[str, float]] = {}
         for entry in filter(str.strip, text.split(",")):
             target, equals, value = (part.strip() for part in entry.partition("="))
             key, _, place = target.partition("@")
@@ -95,12 +95,9 @@ class Noise(cirq.NoiseModel):
     def require_within(self, elements: set[Element]) -> None:
         """A rate for a qubit that does not exist is a mistake that would otherwise do nothing."""
         for name, rate in vars(self).items():
-            for element in (
-                sorted(set(rate) - elements - {()})[:1] if isinstance(rate, dict) else ()
-            ):
-                raise InputError(
-                    f"{name} is given for {element_name(element)}, which does not exist here"
-                )
+            if isinstance(rate, dict) and (absent := set(rate) - elements - {()}):
+                where = element_name(min(absent))
+                raise InputError(f"{name} is given for {where}, which does not exist here")
 
     def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
         if self.is_virtual_moment(moment):
@@ -171,7 +168,7 @@ def require_trace_preserving(what: str, operators: Sequence[np.ndarray]) -> None
         )
 
 
-def _checked_rate(name: str, given: Any) -> dict[Element, float]:
+def _checked_rate(name: str, given: object) -> dict[Element, float]:
     rates = {}
     for place, rate in given.items() if isinstance(given, Mapping) else [("default", given)]:
         element = () if place in ("default", ()) else as_element(place)
@@ -185,7 +182,7 @@ def _checked_rate(name: str, given: Any) -> dict[Element, float]:
     return rates
 
 
-def _checked_channel(name: str, given: Any) -> cirq.Gate:
+def _checked_channel(name: str, given: object) -> cirq.Gate:
     size = 2 ** int(name[-1])
     try:
         operators = np.array(cirq.kraus(given) if isinstance(given, cirq.Gate) else given, complex)

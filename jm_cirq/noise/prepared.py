@@ -4,14 +4,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from jm_cirq.circuits.paulis import as_words, hermitian_product, majorana_strings, signs_of
+from jm_cirq.circuits.paulis import as_words, signs_of
 from jm_cirq.devices.native import NativeCircuit, NativeGate
 from jm_cirq.devices.tableau import Tableau
-from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.noise import density
 from jm_cirq.noise.known_qubits import with_exact_start
-from jm_cirq.noise.program import Event, Program
+from jm_cirq.noise.program import Event, Program, term_strings
 from jm_cirq.noise.propagation import Propagation
 from jm_cirq.noise.transfer import Channel
 
@@ -35,16 +34,13 @@ class PreparedValues:
         self, circuit: NativeCircuit, events: list[Event], encoding: Encoding, terms: np.ndarray
     ) -> None:
         self.size, self.twirled = circuit.size, False
-        majoranas = majorana_strings(encoding, self.size)
-        self.strings = [
-            hermitian_product([majoranas[a] for a in monomials.as_tuple(term)]) for term in terms
-        ]
+        self.strings = term_strings(terms, encoding, self.size)
         self.events, self.propagation = events, None
         if self.size > density.MAX_QUBITS:
             events = with_exact_start(events, self.size)
             self.program = Program.of(events, self.size, circuit.gate)
-            frame = Tableau.after(circuit.steps(), self.size)
-            self.strings = [frame.at_start(string) for string in self.strings]
+            tableau = Tableau.after(circuit.steps(), self.size)
+            self.strings = [tableau.at_start(string) for string in self.strings]
             words = as_words(self.strings, self.size)
             self.propagation = Propagation(self.program, words, words[:0], forward=False)
             self.twirled = self.program.twirled
@@ -54,13 +50,10 @@ class PreparedValues:
         """⟨γ_A⟩ under the noise at these places alone."""
         places = set(places)
         if self.propagation is not None:
-            table = self.program.eigenvalue_table()
-            table[[place_of(site.channel) not in places for site in self.program.sites]] = 1
+            noisy = [k for k, s in enumerate(self.program.sites) if place_of(s.channel) in places]
+            table = self.program.eigenvalue_table(noisy)
             return signs_of(self.strings) * self.propagation.on_vacuum(table)
         events = [e for e in self.events if isinstance(e, NativeGate) or place_of(e) in places]
         vector, active = density.from_vacuum(density.fused(events), self.size)
-        bits = (
-            np.array([s[:2] for s in self.strings], int).reshape(-1, 2, 1) >> np.array(active) & 1
-        )
-        digits = bits[:, 0] ^ 3 * bits[:, 1]
+        digits = density.pauli_digits(self.strings, active)
         return signs_of(self.strings) * vector[digits @ 4 ** np.arange(self.size)]

@@ -6,21 +6,24 @@ for Pauli noise. √iSWAP and SYC are not Clifford, so noise inside a block of t
 block's edge, where only two-qubit depolarising is still a Pauli channel.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
-from jm_cirq.circuits.paulis import Pauli
+from jm_cirq.circuits.paulis import IDENTITY, Pauli, hermitian_product, majorana_strings, multiply
 from jm_cirq.devices.cliffords import PAULIS, X, Z
 from jm_cirq.devices.lowering import CZ_MATRIX
 from jm_cirq.devices.native import NativeGate
 from jm_cirq.devices.synthesis import as_product
 from jm_cirq.devices.tableau import Tableau
+from jm_cirq.fermions import monomials
+from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.noise.transfer import Channel, embedded, is_classical, is_pauli, transfer_matrix
 
 Event = NativeGate | Channel
+_Offset = tuple[tuple[int, ...], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -54,13 +57,13 @@ class Program:
 
     @classmethod
     def of(cls, events: Sequence[Event], size: int, gate: str) -> "Program":
-        frame, offsets = Tableau(size), _Offsets(size)
+        tableau, offsets = Tableau(size), _Offsets(size)
         last = {q: place for place, event in enumerate(events) for q in event.qubits}
         sites, twirled = [], False
         for place, event in enumerate(events):
             if isinstance(event, NativeGate):
                 for step in event.steps:
-                    frame.apply(step)
+                    tableau.apply(step)
                 if gate != "cz":
                     offsets.advance(event)
                 continue
@@ -68,31 +71,44 @@ class Program:
             final = event.source == "readout" and last[event.qubits[0]] == place
             classical = final and is_classical(event.matrix)
             twirled = twirled or not (classical or is_pauli(matrix))
-            axes = tuple(frame.image(q, axis) for q in qubits for axis in (X, Z))
-            sites.append(Site(len(frame.axes), axes, np.diagonal(matrix), event, classical))
-        return cls(frame.axes, np.array(frame.angles), sites, frame.z, frame.x, twirled)
+            axes = tuple(tableau.image(q, axis) for q in qubits for axis in (X, Z))
+            sites.append(Site(len(tableau.axes), axes, np.diagonal(matrix), event, classical))
+        return cls(tableau.axes, np.array(tableau.angles), sites, tableau.z, tableau.x, twirled)
 
     @property
     def size(self) -> int:
         return len(self.measured)
 
-    def eigenvalue_table(self) -> np.ndarray:
-        """[site, Pauli], filled up with ones."""
+    def measured_on(self, qubits: Iterable[int]) -> Pauli:
+        """The product of these qubits' final Z."""
+        return reduce(multiply, (self.measured[qubit] for qubit in qubits))
+
+    def eigenvalue_table(self, only: Collection[int] | None = None) -> np.ndarray:
+        """[site, Pauli], filled up with ones. With `only`, all other sites are noiseless."""
         table = np.ones((len(self.sites), max([4, *(len(s.eigenvalues) for s in self.sites)])))
-        for row, site in zip(table, self.sites):
-            row[: len(site.eigenvalues)] = site.eigenvalues
+        for place in range(len(self.sites)) if only is None else only:
+            table[place, : len(self.sites[place].eigenvalues)] = self.sites[place].eigenvalues
         return table
+
+
+def padded_axes(sites: Sequence[Site], width: int) -> list[Pauli]:
+    """Each site's axes, after as many identities as make `width` of them."""
+    return [axis for site in sites for axis in (IDENTITY,) * (width - len(site.axes)) + site.axes]
+
+
+def term_strings(terms: np.ndarray, encoding: Encoding, modes: int) -> list[Pauli]:
+    """Each row of Majorana indices as a Pauli string, with its sign."""
+    majoranas = majorana_strings(encoding, modes)
+    return [hermitian_product([majoranas[a] for a in monomials.as_tuple(term)]) for term in terms]
 
 
 class _Offsets:
     """The unitaries, on one qubit or two, that turn the state of the CZ circuit into the native."""
 
     def __init__(self, size: int) -> None:
-        self.groups: list[tuple[tuple[int, ...], np.ndarray]] = [
-            ((q,), PAULIS[0]) for q in range(size)
-        ]
+        self.groups: list[_Offset] = [((q,), PAULIS[0]) for q in range(size)]
 
-    def _joined(self, qubits: Sequence[int]) -> tuple[tuple[int, ...], np.ndarray]:
+    def _joined(self, qubits: Sequence[int]) -> _Offset:
         groups = dict(self.groups[q] for q in qubits)
         return tuple(q for group in groups for q in group), reduce(np.kron, groups.values())
 

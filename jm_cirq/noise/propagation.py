@@ -7,11 +7,11 @@ which gathers each string's factor between two rotations, and one over the pairs
 
 import numpy as np
 
-from jm_cirq.circuits.paulis import IDENTITY, anticommute, as_words
+from jm_cirq.circuits.paulis import anticommute, as_words
 from jm_cirq.common.errors import require_memory
 from jm_cirq.common.simd import aligned_zeros, load8, popcount, store
 from jm_cirq.common.work import inlined, kernel, spans
-from jm_cirq.noise.program import Program
+from jm_cirq.noise.program import Program, padded_axes
 
 ADVICE = "Use fewer modes or terms, or estimate the bias from noisy shots."
 # Free memory is checked at this many pairs, and then whenever they have grown by this factor.
@@ -27,12 +27,7 @@ class Propagation:
         order = slice(None, None, 1 if forward else -1)
         self.order, self.width = order, max([2, *(len(site.axes) for site in program.sites)])
         self.angles = np.ascontiguousarray(program.angles[order] * (-1 if forward else 1))
-        padded = [
-            axis
-            for s in program.sites
-            for axis in (IDENTITY,) * (self.width - len(s.axes)) + s.axes
-        ]
-        words = as_words(padded, program.size)
+        words = as_words(padded_axes(program.sites, self.width), program.size)
         self.axes = words.reshape(-1, self.width, starts.shape[1])
         positions = np.array([site.position for site in program.sites], np.int64)
         self.positions = (positions if forward else len(self.angles) - positions)[order].copy()
@@ -62,15 +57,14 @@ class Propagation:
         factors, final = self._factors(eigenvalues)
         result = np.zeros((len(self.ends), columns.max(initial=-1) + 1))
         reached = np.flatnonzero(self.ends >= 0)
+        ends = self.ends[reached]
         for part in spans(result.shape[1], int(np.clip(2**21 // len(final) // 8 * 8, 8, 256))):
             width = part.stop - part.start
             values = aligned_zeros(len(final), -(-width // 8) * 8, np.float64)
             mine = (columns >= part.start) & (columns < part.stop)
             values[self.starts[mine], columns[mine] - part.start] = 1
             _rotate(values, self.pairs, self.bounds, self.angles, factors)
-            result[reached, part] = (
-                values[self.ends[reached], :width] * final[self.ends[reached], None]
-            )
+            result[reached, part] = values[ends, :width] * final[ends, None]
         return result
 
     def on_vacuum(self, eigenvalues: np.ndarray) -> np.ndarray:
@@ -252,10 +246,8 @@ def _rotate(
         for k in range(bounds[step], bounds[step + 1]):
             a, b, signed = pairs[k, 0] * vectors, pairs[k, 1] * vectors, sine * pairs[k, 2]
             for v in range(vectors):
-                first, second = (
-                    load8(values, a + v) * factors[k, 0],
-                    load8(values, b + v) * factors[k, 1],
-                )
+                first = load8(values, a + v) * factors[k, 0]
+                second = load8(values, b + v) * factors[k, 1]
                 store(values, a + v, first * cosine - second * signed)
                 store(values, b + v, second * cosine + first * signed)
 

@@ -1,7 +1,7 @@
 """A noise model's operations as channels, and those that our models put around each moment."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeGuard
+from collections.abc import Callable, Sequence
+from typing import TypeGuard
 
 import cirq
 import numpy as np
@@ -10,7 +10,6 @@ import sympy
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.devices.native import NativeGate
-from jm_cirq.devices.pulses import physical_part
 from jm_cirq.noise.applied import USE_CIRQ, refusal
 from jm_cirq.noise.calibrated import CalibratedNoise
 from jm_cirq.noise.models import Noise, require_trace_preserving
@@ -20,7 +19,7 @@ MAX_CHANNEL_QUBITS = 3
 # The channels before and after a moment. One with a switch is at its full strength here.
 Sides = tuple[list[Channel], list[Channel]]
 # By a gate's `id`: the gate, which keeps that from being reused, and its scaled transfer matrix.
-KnownMatrices = dict[int, tuple[Any, np.ndarray]]
+KnownMatrices = dict[int, tuple[cirq.Gate | None, np.ndarray]]
 
 
 def is_own(model: cirq.NoiseModel) -> TypeGuard[Noise | CalibratedNoise]:
@@ -50,18 +49,6 @@ def channel_maker(
         return Channel(tuple(index[q] for q in operation.qubits), known[id(gate)][1], "", switch)
 
     return channel
-
-
-def channels_around(
-    model: Noise | CalibratedNoise,
-    circuit: cirq.Circuit,
-    qubits: Sequence[cirq.Qid],
-    channel: Callable[[cirq.Operation], Channel],
-) -> Iterator[Sides]:
-    system = sorted(qubits)
-    for moment in circuit:
-        before, after = model.around(physical_part(moment), system)
-        yield list(map(channel, before)), list(map(channel, after))
 
 
 def grouped(channels: list[Channel], gates: Sequence[NativeGate], elsewhere: str) -> list[Channel]:

@@ -20,31 +20,31 @@ Qubits = tuple[int, ...]
 def averaged(events: list[Event], gate: str) -> list[Event]:
     if not any(isinstance(event, NativeGate) and event.opens for event in events):
         return events
-    frames = _Frames(gate)
+    twirls = _OpenTwirls(gate)
     for event in events:
         if isinstance(event, NativeGate):
-            frames.pass_gate(event)
+            twirls.pass_gate(event)
         else:
-            frames.add(event)
-    return frames.events
+            twirls.add(event)
+    return twirls.events
 
 
-class _Frames:
-    """Holds channels back until a frame that they lie in closes."""
+class _OpenTwirls:
+    """Holds channels back until a twirl that they lie in closes."""
 
     def __init__(self, gate: str) -> None:
         self.gate, self.events = gate, list[Event]()
-        # For each qubit in a frame, the qubits that share its Pauli's draw.
-        self.framed: dict[int, Qubits] = {}
+        # For each qubit in a twirl, the qubits that share its Pauli's draw.
+        self.drawn_with: dict[int, Qubits] = {}
         self.held: dict[Qubits, Channel] = {}
         self.touching: dict[int, dict[Qubits, None]] = defaultdict(dict)
 
     def add(self, channel: Channel) -> None:
         qubits = channel.qubits
-        if not any(qubit in self.framed for qubit in qubits):
+        if not any(qubit in self.drawn_with for qubit in qubits):
             self.events.append(channel)
             return
-        partners = self.framed.get(qubits[0], ())
+        partners = self.drawn_with.get(qubits[0], ())
         span = partners if set(qubits) <= set(partners) else tuple(sorted(qubits))
         matrix = embedded(channel.matrix, qubits, span)
         if span in self.held:
@@ -68,18 +68,18 @@ class _Frames:
         self.events.append(gate)
         for qubit in gate.qubits:
             if gate.closes:
-                del self.framed[qubit]
-            if gate.opens or (qubit in self.framed and len(gate.qubits) == 2):
-                self.framed[qubit] = gate.qubits
+                del self.drawn_with[qubit]
+            if gate.opens or (qubit in self.drawn_with and len(gate.qubits) == 2):
+                self.drawn_with[qubit] = gate.qubits
         for channel in moved:
             self.add(channel)
 
     def _twirled(self, channel: Channel) -> Channel:
         qubits, matrix = channel.qubits, channel.matrix
-        if self.gate != "cz" and len(qubits) == 2 and self.framed.get(qubits[0]) == qubits:
+        if self.gate != "cz" and len(qubits) == 2 and self.drawn_with.get(qubits[0]) == qubits:
             turns = _turns(self.gate)
             return channel._replace(matrix=(turns.swapaxes(1, 2) @ matrix @ turns).mean(axis=0))
-        kept = _kept(tuple(qubit in self.framed for qubit in qubits))
+        kept = _kept(tuple(qubit in self.drawn_with for qubit in qubits))
         return channel._replace(matrix=matrix * kept)
 
 

@@ -49,7 +49,7 @@ def _curves(label: str, curves: Curves) -> Figure:
         raise InputError(
             f"{len(curves)} curves are too many to tell apart: name at most {MOST_CURVES}"
         )
-    figure = Picture((7, 4), layout="constrained")
+    figure = Picture((7, 4))
     axes, estimates = figure.subplots(), list[Estimate]()
     for place, (name, points) in enumerate(curves.items()):
         xs, own = zip(*sorted(points, key=lambda point: point[0]))
@@ -71,7 +71,7 @@ def _side_by_side(named: Mapping[str, Estimate]) -> Figure:
         raise InputError(
             f"{len(named)} observables are too many to draw: name at most {MOST_NAMES}"
         )
-    figure = Picture((7, 1.2 + 0.25 * len(named)), layout="constrained")
+    figure = Picture((7, 1.2 + 0.25 * len(named)))
     axes, estimates = figure.subplots(), list(named.values())
     values, errors = np.array([(each.energy, each.standard_error) for each in estimates]).T
     axes.errorbar(values, range(len(named)), None, errors, "o", capsize=3, label="estimate")

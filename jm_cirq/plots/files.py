@@ -15,6 +15,9 @@ DOTS_PER_INCH = 110
 class Picture(Figure):
     """Shows itself in a notebook, whether or not pyplot was ever imported."""
 
+    def __init__(self, inches: tuple[float, float]) -> None:
+        super().__init__(inches, layout="constrained")
+
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=DOTS_PER_INCH)

@@ -18,34 +18,24 @@ from jm_cirq.devices.schedule import Schedule
 from jm_cirq.plots.files import Picture
 
 GREY = "#d9d9d9"
+HALO = {"boxstyle": "circle,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
 # Around the outer qubits, in steps of the grid.
 MARGIN = 0.45
 # In inches.
 USUAL_PITCH, LARGEST_PITCH, NARROWEST, BAR_ROOM = 0.65, 1.5, 5.5, 0.75
-LARGEST_FRAME = np.array([6.5, 9.0])
+LARGEST_CHIP = np.array([6.5, 9.0])
 
 
 def placement_figure(device: Device, compiler: Compiler) -> Figure:
     rates = {element: 100 * rate for element, rate in device.error_rates().items()}
-    scales = [
-        (
-            label,
-            ScalarMappable(
-                Normalize(0, max((r for e, r in rates.items() if len(e) == size), default=1)),
-                colours,
-            ),
-        )
-        for size, label, colours in (
-            (1, "readout error (%)", "Blues"),
-            (2, f"{device.gate} Pauli error (%)", "YlOrRd"),
-        )
-    ]
+    scales = []
+    for size, label, colours in ((1, "readout", "Blues"), (2, f"{device.gate} Pauli", "YlOrRd")):
+        largest = max((rate for e, rate in rates.items() if len(e) == size), default=1)
+        scales.append((f"{label} error (%)", ScalarMappable(Normalize(0, largest), colours)))
     figure, axes = _chip(device.elements, rates, scales if rates else [], _labels(compiler))
     for element in device.excluded:
-        rows, columns = zip(*element)
-        axes.plot(
-            sum(columns) / len(element), sum(rows) / len(element), "kx", markersize=11, zorder=5
-        )
+        row, column = np.mean(element, axis=0)
+        axes.plot(column, row, "kx", markersize=11, zorder=5)
     axes.set_title(
         f"{compiler.scheme.grid} on {device.name}: modes by number, ancillas a", parse_math=False
     )
@@ -73,36 +63,25 @@ def schedule_figure(schedule: Schedule) -> Figure:
     rows = {qubit: row for row, qubit in enumerate(schedule.slots[-1].qubits)}
     colours: dict[str, str] = {}
     others = {"phased-xz": "#6baed6", "measure": "#74c476", "wait": GREY, "physical-z": "#9e9ac8"}
-    figure = Picture((12, 1.6 + 0.22 * len(rows)), layout="constrained")
+    figure = Picture((12, 1.6 + 0.22 * len(rows)))
     axes = figure.subplots()
     boxes = [(slot, rows[qubit]) for slot in schedule.slots for qubit in slot.qubits]
-    corners = [
-        [
-            (s.start + dx * s.duration, row + dy)
-            for dx, dy in ((0, -0.35), (1, -0.35), (1, 0.35), (0, 0.35))
-        ]
-        for s, row in boxes
-    ]
+    outline = ((0, -0.35), (1, -0.35), (1, 0.35), (0, 0.35))
+    corners = [[(s.start + x * s.duration, row + y) for x, y in outline] for s, row in boxes]
     faces = [colours.setdefault(slot.gate, others.get(slot.gate, "#e6550d")) for slot, _ in boxes]
     axes.add_collection(
         PolyCollection(corners, facecolors=faces, edgecolors="white", linewidths=0.3)
     )
-    axes.set(
-        xlim=(0, schedule.duration),
-        ylim=(len(rows) - 0.4, -0.6),
-        xlabel="time (ns)",
-        ylabel="qubit",
-    )
+    axes.set(xlabel="time (ns)", xlim=(0, schedule.duration))
+    axes.set(ylabel="qubit", ylim=(len(rows) - 0.4, -0.6))
     axes.set_yticks(range(len(rows)), [element_name((qubit,)) for qubit in rows], fontsize=8)
     title = f"The longest circuit: {schedule.duration:,.0f} ns"
     if end := schedule.preparation_duration:
         axes.axvspan(0, end, color="#fff3b0", zorder=0)
         title += f", of which the preparation (shaded) takes {end:,.0f}"
     axes.set_title(title)
-    figure.legend(
-        handles=[Patch(color=c, label=name) for name, c in colours.items()],
-        loc="outside right upper",
-    )
+    handles = [Patch(color=colour, label=name) for name, colour in colours.items()]
+    figure.legend(handles=handles, loc="outside right upper")
     return figure
 
 
@@ -122,18 +101,14 @@ def _chip(
     """Qubits as discs and couplers as lines. Those in use stand out."""
     places = np.array([position for element in elements for position in element])
     low, span = places.min(axis=0) - MARGIN, np.ptp(places, axis=0) + 2 * MARGIN
-    # Inches from one qubit to the next, so that the chip fills the frame whatever its shape.
-    pitch = min(LARGEST_PITCH, *(LARGEST_FRAME / span))
+    # Inches from one qubit to the next, so that the chip fills the picture whatever its shape.
+    pitch = min(LARGEST_PITCH, *(LARGEST_CHIP / span))
     drawn = [(label, scale) for label, scale in scales if scale is not None]
     height, width = pitch * span
     is_wide = width > height
     room = BAR_ROOM * len(drawn)
-    size = (
-        (max(width + 0.8, NARROWEST), height + 1 + room)
-        if is_wide
-        else (max(width + 0.8 + 1.3 * room, NARROWEST), height + 1)
-    )
-    figure = Picture(size, layout="constrained")
+    beside, below = (0, room) if is_wide else (1.3 * room, 0)
+    figure = Picture((max(width + 0.8 + beside, NARROWEST), height + 1 + below))
     axes, zoom = figure.subplots(), max(1.0, pitch / USUAL_PITCH)
     for element in sorted(elements):
         rows, columns = zip(*element)
@@ -144,30 +119,11 @@ def _chip(
             axes.plot(columns, rows, color="black", linewidth=9 * zoom * used, zorder=1)
             axes.plot(columns, rows, color=colour, linewidth=7 * zoom if used else 3, zorder=2)
             continue
-        axes.scatter(
-            columns,
-            rows,
-            480 * zoom**2 if used else 150,
-            [colour],
-            edgecolors="black" if used else "#999999",
-            zorder=3,
-        )
+        area, edge = (480 * zoom**2, "black") if used else (150, "#999999")
+        axes.scatter(columns, rows, area, [colour], edgecolors=edge, zorder=3)
         if used:
-            halo = {
-                "boxstyle": "circle,pad=0.1",
-                "facecolor": "white",
-                "linewidth": 0,
-                "alpha": 0.8,
-            }
-            axes.text(
-                columns[0],
-                rows[0],
-                labels[element],
-                ha="center",
-                va="center",
-                fontsize=8 * zoom**0.5,
-                bbox=halo,
-            )
+            number = axes.text(columns[0], rows[0], labels[element], bbox=HALO)
+            number.set(ha="center", va="center", fontsize=8 * zoom**0.5)
     axes.set(xlabel="column", xlim=(low[1], low[1] + span[1]), xticks=np.unique(places[:, 1]))
     axes.set(ylabel="row", ylim=(low[0] + span[0], low[0]), yticks=np.unique(places[:, 0]))
     for label, scale in drawn:

@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from jm_cirq.common.files import Json
 from jm_cirq.plots.files import Picture, literal
 
-Groups = Mapping[str, list[dict[str, Any]]]
+Groups = Mapping[str, list[Json]]
 ACCURACY_MHA, MOST_PANELS = 1.6, 24
 BLUE, ORANGE = "#9ecae1", "#fd8d3c"
 
@@ -49,10 +50,8 @@ def strength_figure(groups: Groups, order: list[str]) -> Figure:
     figure, panels = _panels(groups, 3, (4, 3.8), sharey=False)
     for axes, rows in panels:
         for place, name in enumerate(order):
-            own = sorted(
-                (r for r in rows if r["mitigation"] == name), key=lambda r: r["noise_scale"]
-            )
-            if own:
+            if own := [row for row in rows if row["mitigation"] == name]:
+                own.sort(key=lambda row: row["noise_scale"])
                 style: dict[str, Any] = {"color": f"C{place}", "marker": "osD^v"[place // 10 % 5]}
                 scales = [row["noise_scale"] for row in own]
                 axes.errorbar(scales, *_with_errors(own), capsize=3, label=literal(name), **style)
@@ -61,12 +60,12 @@ def strength_figure(groups: Groups, order: list[str]) -> Figure:
     return figure
 
 
-def _with_errors(rows: list[dict[str, Any]]) -> tuple[np.ndarray, np.ndarray]:
+def _with_errors(rows: list[Json]) -> tuple[np.ndarray, np.ndarray]:
     """The expected RMSE in mHa, and how far it moves when the bias does by its standard error."""
     keys = ("expected_rmse", "standard_error", "bias_error")
-    value, noise, doubt = 1000 * np.array([[row[key] for key in keys] for row in rows]).T
+    value, noise, bias_error = 1000 * np.array([[row[key] for key in keys] for row in rows]).T
     bias = np.sqrt(np.maximum(value**2 - noise**2, 0))
-    ends = np.hypot(noise, [np.maximum(bias - doubt, 0), bias + doubt])
+    ends = np.hypot(noise, [np.maximum(bias - bias_error, 0), bias + bias_error])
     return value, np.abs(ends - value)
 
 
@@ -82,11 +81,11 @@ def _legend(figure: Figure, **place: Any) -> None:
 
 def _panels(
     groups: Groups, most_columns: int, size: tuple[float, float], sharey: bool
-) -> tuple[Figure, Iterator[tuple[Axes, list[dict[str, Any]]]]]:
+) -> tuple[Figure, Iterator[tuple[Axes, list[Json]]]]:
     titles = list(groups)[:MOST_PANELS]
     columns = min(most_columns, len(titles))
     rows = -(-len(titles) // columns)
-    figure = Picture((2.5 + size[0] * columns, 0.7 + size[1] * rows), layout="constrained")
+    figure = Picture((2.5 + size[0] * columns, 0.7 + size[1] * rows))
     grid = figure.subplots(rows, columns, sharey=sharey, squeeze=False).ravel()
     for axes, title in zip(grid, titles):
         axes.set_title(literal(textwrap.fill(title[:120], 36)), fontsize=10)

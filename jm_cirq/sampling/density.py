@@ -1,13 +1,13 @@
 """Shots from the full noise model, with no twirl, through density matrices."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
-from jm_cirq.common.work import progress, threaded
+from jm_cirq.common.work import threaded
 from jm_cirq.devices.cliffords import X, Y
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.record import Record
@@ -18,7 +18,7 @@ from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.program import Event
 from jm_cirq.noise.transfer import Channel, commutation_signs, is_pauli
 from jm_cirq.preparations.named import free_fermions
-from jm_cirq.sampling.fast import Finished, repetition_notes, stream
+from jm_cirq.sampling.fast import Finished, filled, repetition_notes, stream
 
 # Up to here the distributions under all masks fit in memory at once.
 TABLE_QUBITS = 8
@@ -38,45 +38,28 @@ def simulate_exactly(
         raise InputError(
             "shadows change their circuit with each mask: use the cirq or qsim sampler"
         )
-    batches, modes, size = list(record.batches), record.scheme.modes, noise.compiler.layout.size
+    batches, modes, size = record.batches, record.scheme.modes, noise.compiler.layout.size
     count = sum(len(batches[place].masks) for place in record.pending)
     if size > TABLE_QUBITS and count * 4.0**size > MOST_WORK:
         raise InputError(
             f"on {size} qubits the density sampler takes at most {int(MOST_WORK / 4**size)} masks, "
             f"not {count}: raise the repetitions"
         )
-    with progress(
-        "Sampling", sum(batches[place].shots for place in record.pending), "shots"
-    ) as bar:
-        for place in record.pending:
-            batch, rng = batches[place], stream(record, place, 0)
-            start = start_of(batch.variant)
-            events = noise.events(batch.variant)
-            distributions = _distributions(
-                density.padded(start, size),
-                events,
-                batch,
-                modes,
-                size,
-            )
-            bits = np.empty((batch.shots, -(-size // 8)), np.uint8)
-            for shots, masks in batch.pieces(
-                batch.repetitions * max(2, 4096 // batch.repetitions * (size <= TABLE_QUBITS))
-            ):
-                paulis = np.unpackbits(
-                    batch.masks[masks[0] : masks[-1] + 1], axis=1, count=2 * modes
-                )
-                cumulative = distributions((paulis[:, 0::2] ^ 3 * paulis[:, 1::2]).astype(int))
-                # Row k is shifted by k, so that one search serves every mask.
-                ladder = (cumulative / cumulative[:, -1:] + np.arange(len(paulis))[:, None]).ravel()
-                outcomes = np.searchsorted(
-                    ladder, masks - masks[0] + rng.random(len(masks)), "right"
-                )
-                bits[shots] = np.packbits(outcomes[:, None] >> np.arange(size) & 1, axis=1)
-                bar.update(len(masks))
-            batches[place] = batch.with_bits(bits)
-            finished(place, batches[place])
-    return record.with_batches(batches).noting(*repetition_notes(record))
+
+    def draw(place: int) -> Iterator[tuple[slice, np.ndarray]]:
+        batch, rng = batches[place], stream(record, place, 0)
+        start = density.padded(start_of(batch.variant), size)
+        distributions = _distributions(start, noise.events(batch.variant), batch, modes, size)
+        at_once = max(2, 4096 // batch.repetitions * (size <= TABLE_QUBITS))
+        for shots, masks in batch.pieces(batch.repetitions * at_once):
+            paulis = np.unpackbits(batch.masks[masks[0] : masks[-1] + 1], axis=1, count=2 * modes)
+            cumulative = distributions((paulis[:, 0::2] ^ 3 * paulis[:, 1::2]).astype(int))
+            # Row k is shifted by k, so that one search serves every mask.
+            ladder = (cumulative / cumulative[:, -1:] + np.arange(len(paulis))[:, None]).ravel()
+            outcomes = np.searchsorted(ladder, masks - masks[0] + rng.random(len(masks)), "right")
+            yield shots, np.packbits(outcomes[:, None] >> np.arange(size) & 1, axis=1)
+
+    return filled(record, draw, finished).noting(*repetition_notes(record))
 
 
 def coefficients_of(state: State, encoding: Encoding) -> np.ndarray:

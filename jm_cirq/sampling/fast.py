@@ -1,7 +1,7 @@
 """Fills in a record's bits with the built-in samplers."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,16 +49,12 @@ def simulate(
     finished: Finished = lambda *_: None,
 ) -> Record:
     """Runs the batches that have no bits yet. They depend on the record's seed, not on threads."""
-    batches, pending = list(record.batches), record.pending
-    notes = []
-    with progress("Sampling", sum(batches[place].shots for place in pending), "shots") as bar:
-        for place in pending:
-            variant = batches[place].variant
-            job = _Job(record, place, start_of(variant), noise)
-            for shots in threaded(job.run, job.batch.pieces(job.sampler.chunk)):
-                bar.update(shots)
-            batches[place] = job.batch.with_bits(job.bits)
-            finished(place, batches[place])
+
+    def draw(place: int) -> Iterator[tuple[slice, np.ndarray]]:
+        job = _Job(record, place, start_of(record.batches[place].variant), noise)
+        return threaded(job.run, job.batch.pieces(job.sampler.chunk))
+
+    done, notes = filled(record, draw, finished), []
     # Over all circuits, since a resumed run has lost the notes on those that it ran before.
     for variant in record.variants:
         if noise and noise.program(variant).twirled:
@@ -70,7 +66,23 @@ def simulate(
             # Where CZs are twirled in the circuit, hardly anything is left to stand in for.
             in_circuit = variant.twirled and record.wiring.gate == "cz"
             notes.append(TWIRL_NOTE if in_circuit else PREPARATION_TWIRL_NOTE)
-    return record.with_batches(batches).noting(*notes, *repetition_notes(record) if noise else ())
+    return done.noting(*notes, *repetition_notes(record) if noise else ())
+
+
+def filled(
+    record: Record, draw: Callable[[int], Iterable[tuple[slice, np.ndarray]]], finished: Finished
+) -> Record:
+    """With bits for each pending batch. From its place, `draw` gives slices of shots and theirs."""
+    batches, size = list(record.batches), record.scheme.modes + record.ancillas
+    with progress("Sampling", sum(batches[p].shots for p in record.pending), "shots") as bar:
+        for place in record.pending:
+            packed = np.empty((batches[place].shots, -(-size // 8)), np.uint8)
+            for shots, bits in draw(place):
+                packed[shots] = bits
+                bar.update(len(bits))
+            batches[place] = batches[place].with_bits(packed)
+            finished(place, batches[place])
+    return record.with_batches(batches)
 
 
 def _shadow_notes(noise: "NoisyCompiler", variant: Variant) -> list[Note]:
@@ -117,18 +129,14 @@ class _Job:
     ) -> None:
         self.record, self.place, self.batch = record, place, record.batches[place]
         self.modes, self.size = record.scheme.modes, record.scheme.modes + record.ancillas
-        self.encoding, setting = (
-            record.encoding_of(self.batch),
-            record.scheme.settings[self.batch.setting],
-        )
+        variant, self.encoding = self.batch.variant, record.encoding_of(self.batch)
+        setting = record.scheme.settings[variant.setting]
         self.faults: Faults | None = None
         self.switch_order: np.ndarray | slice = slice(None)
         if noise is None:
-            network = Network.of(
-                Setting(setting.grid) if self.batch.variant.reads_modes else setting
-            )
+            network = Network.of(Setting(setting.grid) if variant.reads_modes else setting)
         else:
-            program = noise.program(self.batch.variant)
+            program = noise.program(variant)
             self.faults = Faults(program, program.measured)
             network = Network.of_program(program, self.encoding, self.modes)
             if self.batch.pairings is not None:
@@ -136,11 +144,11 @@ class _Job:
                 network = dataclasses.replace(network, angles=SWAP * np.sign(network.angles))
         # After a frame only the mask's flips are left, so the frame is what the sampler runs.
         self.frame_faults: Faults | None = None
-        self.frame = _frame_of(record, self.batch.variant)
+        self.frame = _frame_of(record, variant)
         if self.frame is not None:
             self.encoding, network = record.encoding, Network.of(self.frame.rotation)
             if noise is not None:
-                program = noise.frame_program(self.batch.variant)
+                program = noise.frame_program(variant)
                 self.frame_faults = Faults(program, program.measured)
                 network = Network.of_program(program, self.encoding, self.modes)
         self.preparation: NoisyPreparation | None = None
@@ -151,9 +159,8 @@ class _Job:
             self.sampler = VectorSampler(start.padded(self.modes), network)
         else:
             self.preparation, self.sampler = start, start.sampler(network)
-        self.bits = np.empty((self.batch.shots, -(-self.size // 8)), np.uint8)
 
-    def run(self, piece: tuple[slice, np.ndarray]) -> int:
+    def run(self, piece: tuple[slice, np.ndarray]) -> tuple[slice, np.ndarray]:
         shots, masks = piece
         rng = stream(self.record, self.place, shots.start)
         drawn = paulis = np.unpackbits(self.batch.masks[masks], axis=1, count=2 * self.modes)
@@ -182,5 +189,4 @@ class _Job:
         bits[:, : self.modes] ^= self.sampler.sample(*before, signs, turns, rng)
         if self.faults:
             self.faults.read_out(bits, rng)
-        self.bits[shots] = np.packbits(bits, axis=1)
-        return len(masks)
+        return shots, np.packbits(bits, axis=1)

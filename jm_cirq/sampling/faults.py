@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jm_cirq.circuits.paulis import IDENTITY, Pauli, as_words
+from jm_cirq.circuits.paulis import Pauli, as_words
 from jm_cirq.common.simd import popcount
 from jm_cirq.common.work import kernel
-from jm_cirq.noise.program import Program
+from jm_cirq.noise.program import Program, padded_axes
 from jm_cirq.noise.transfer import commutation_signs
 
 
@@ -36,9 +36,7 @@ class Faults:
         chances[self.switches >= 0] *= 2
         self.chances = np.cumsum(np.maximum(chances, 0), axis=1)
         self.hazards = np.cumsum(-np.log1p(-np.minimum(self.chances[:, -1], 1 - 1e-15)))
-        axes = [
-            axis for site in sites for axis in (IDENTITY,) * (width - len(site.axes)) + site.axes
-        ]
+        axes = padded_axes(sites, width)
         self.targets = as_words([*program.axes, *ends], size)
         self.axes = as_words(axes, size).reshape(len(sites), width, self.targets.shape[1])
         self.positions = np.array([site.position for site in sites], np.int64)

@@ -12,7 +12,7 @@ from jm_cirq.common.errors import require_memory
 from jm_cirq.common.simd import aligned_zeros, load8, store
 from jm_cirq.common.work import inlined, kernel, thread_count
 from jm_cirq.fermions.states import GaussianState
-from jm_cirq.sampling.network import Network, lane_turn
+from jm_cirq.sampling.network import Arrays, Network, lane_turn
 
 LANES = 8
 
@@ -28,7 +28,7 @@ class GaussianSampler:
         """Bits [shot, mode], given the masks' signs [Majorana, shot] and `Network` turns."""
         uniforms = rng.random((signs.shape[1], len(signs) // 2))
         bits = np.empty(uniforms.shape, np.uint8)
-        _sample(self.covariance, signs, turns, *self.network.arrays(), uniforms, bits)
+        _sample(self.covariance, signs, turns, self.network.arrays(), uniforms, bits)
         return bits
 
 
@@ -37,13 +37,11 @@ def _sample(
     covariance: np.ndarray,
     signs: np.ndarray,
     turns: np.ndarray,
-    pairs: np.ndarray,
-    trig: np.ndarray,
-    outputs: np.ndarray,
-    inverted: np.ndarray,
+    network: Arrays,
     uniforms: np.ndarray,
     bits: np.ndarray,
 ) -> None:
+    pairs, trig, outputs, inverted = network
     size = len(covariance)
     # An odd stride keeps a column's entries from competing for the same cache set.
     stride = size + 1

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from jm_cirq.noise.program import Program
 
 NO_TURNS = np.zeros((0, 0), np.int8)
+# A `Network` as kernels take it: pairs, each angle's cosine and sine, outputs and inverted.
+Arrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Network:
         in_place = np.all(self.outputs % 2 == np.arange(len(self.outputs)) % 2)
         return bool(in_place and not (self.pairs.sum(axis=1) % 2).any())
 
-    def arrays(self) -> tuple[np.ndarray, ...]:
+    def arrays(self) -> Arrays:
         trig = np.column_stack([np.cos(self.angles), np.sin(self.angles)])
         return self.pairs, trig, self.outputs, self.inverted
 

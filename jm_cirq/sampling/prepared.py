@@ -16,7 +16,7 @@ from jm_cirq.noise.program import Program
 from jm_cirq.preparations.forms import GaussianForm, VectorForm
 from jm_cirq.sampling.faults import Faults
 from jm_cirq.sampling.gaussian import GaussianSampler
-from jm_cirq.sampling.network import Network
+from jm_cirq.sampling.network import Arrays, Network
 from jm_cirq.sampling.trajectories import LANES, Trajectories
 from jm_cirq.sampling.vector import amplitude_parts, measure_lanes, require_lane_memory
 
@@ -103,7 +103,7 @@ class TrajectorySampler:
             if lanes is None:
                 _read_directly(*chosen, bits)
             else:
-                _measure(*chosen, bits, lanes, signs, turns, *self.network.arrays())
+                _measure(*chosen, bits, lanes, signs, turns, self.network.arrays())
         if lanes is None:
             bits ^= (signs[0::2] != signs[1::2]).T ^ self.network.inverted
         return bits
@@ -158,10 +158,7 @@ def _measure(
     amplitudes: np.ndarray,
     signs: np.ndarray,
     turns: np.ndarray,
-    pairs: np.ndarray,
-    trig: np.ndarray,
-    outputs: np.ndarray,
-    inverted: np.ndarray,
+    network: Arrays,
 ) -> None:
     """Each lane gets one parity of its vector and, if the setting is real, one of its two parts."""
     modes, own_parts = bits.shape[1], vectors.shape[2]
@@ -190,5 +187,4 @@ def _measure(
                 for lane in range(LANES):
                     if parity[lane] == odd:
                         amplitudes[row, lane] = flat[start[lane] + entry + part * LANES]
-        network = (pairs, trig, outputs, inverted)
-        measure_lanes(amplitudes, parts, parity, shot, signs, turns, *network, uniforms, bits)
+        measure_lanes(amplitudes, parts, parity, shot, signs, turns, network, uniforms, bits)

@@ -14,7 +14,7 @@ from jm_cirq.common.errors import require_memory
 from jm_cirq.common.simd import aligned_zeros, copysign, filled_like, load16, popcount, sqrt, store
 from jm_cirq.common.work import inlined, inner, kernel, thread_count
 from jm_cirq.fermions.states import VECTOR_ADVICE, VectorState
-from jm_cirq.sampling.network import Network, lane_turn
+from jm_cirq.sampling.network import Arrays, Network, lane_turn
 
 LANES = 16
 
@@ -66,14 +66,13 @@ class VectorSampler:
         if self.network.is_identity:
             numbers = self.cumulative.searchsorted(rng.random(shots), "right")
             filled = np.reshape(numbers, (-1, 1)) >> np.arange(self.modes)[::-1] & 1
-            return (filled ^ (signs[0::2] != signs[1::2]).T ^ self.network.inverted).astype(
-                np.uint8
-            )
+            flips = (signs[0::2] != signs[1::2]).T ^ self.network.inverted
+            return (filled ^ flips).astype(np.uint8)
         chosen = np.searchsorted(self.thresholds, rng.random(shots), "right")
         bits = np.empty((shots, self.modes), np.uint8)
         uniforms = rng.random((shots, self.modes))
         state = (self.pieces, self.parities, chosen)
-        _sample(*state, signs, turns, *self.network.arrays(), uniforms, bits)
+        _sample(*state, signs, turns, self.network.arrays(), uniforms, bits)
         return bits
 
 
@@ -84,10 +83,7 @@ def _sample(
     chosen: np.ndarray,
     signs: np.ndarray,
     turns: np.ndarray,
-    pairs: np.ndarray,
-    trig: np.ndarray,
-    outputs: np.ndarray,
-    inverted: np.ndarray,
+    network: Arrays,
     uniforms: np.ndarray,
     bits: np.ndarray,
 ) -> None:
@@ -105,8 +101,7 @@ def _sample(
             else:
                 for lane in range(LANES):
                     amplitudes[k, lane] = flat[chosen[shot[lane]], k]
-        network = (pairs, trig, outputs, inverted)
-        measure_lanes(amplitudes, parts, parity, shot, signs, turns, *network, uniforms, bits)
+        measure_lanes(amplitudes, parts, parity, shot, signs, turns, network, uniforms, bits)
 
 
 @kernel
@@ -117,14 +112,12 @@ def measure_lanes(
     shot: np.ndarray,
     signs: np.ndarray,
     turns: np.ndarray,
-    pairs: np.ndarray,
-    trig: np.ndarray,
-    outputs: np.ndarray,
-    inverted: np.ndarray,
+    network: Arrays,
     uniforms: np.ndarray,
     bits: np.ndarray,
 ) -> None:
     """Writes the bits of each lane's `shot`. It uses up the amplitudes, of any norm."""
+    pairs, trig, outputs, inverted = network
     size = len(signs)
     matrix = aligned_zeros(size * size, LANES, np.float32)
     gate, scratch = aligned_zeros(8, LANES, np.float32), aligned_zeros(8, LANES, np.float32)
@@ -151,10 +144,8 @@ def measure_lanes(
         for lane in range(LANES):
             draws[lane] = uniforms[shot[lane], modes - 1]
         outcome = _measure(amplitudes, modes, gate, parts, parity, draws, weights, scratch)
-        x, y = (
-            outputs[2 * modes - 2] * size + 2 * modes,
-            outputs[2 * modes - 1] * size + 2 * modes,
-        )
+        x = outputs[2 * modes - 2] * size + 2 * modes
+        y = outputs[2 * modes - 1] * size + 2 * modes
         for lane in range(LANES):
             turned = matrix[x - 2, lane] * matrix[y - 1, lane]
             turned -= matrix[x - 1, lane] * matrix[y - 2, lane]
@@ -172,10 +163,8 @@ def _turn(array: np.ndarray, a: int, b: int, cosine: Any, sine: Any) -> None:
 def _clear(matrix: np.ndarray, outputs: np.ndarray, column: int, a: int, b: int, step: int) -> Any:
     """Rotates rows a and b to clear row a of a column. Returns cos and sin of half the angle."""
     size = len(outputs)
-    upper, lower = (
-        load16(matrix, outputs[column] * size + a),
-        load16(matrix, outputs[column] * size + b),
-    )
+    upper = load16(matrix, outputs[column] * size + a)
+    lower = load16(matrix, outputs[column] * size + b)
     lower += copysign(1e-15, lower)
     length = copysign(sqrt(upper * upper + lower * lower), lower)
     cosine, sine = lower / length, (0.0 - upper) / length
@@ -248,12 +237,8 @@ def _mix(
 @inner
 def _apply(amplitudes: np.ndarray, modes: int, j: int, gate: np.ndarray, parts: int) -> None:
     bit = 1 << j
-    even_cos, even_sin, odd_cos, odd_sin = (
-        load16(gate, 0),
-        load16(gate, 2),
-        load16(gate, 4),
-        load16(gate, 6),
-    )
+    even_cos, even_sin = load16(gate, 0), load16(gate, 2)
+    odd_cos, odd_sin = load16(gate, 4), load16(gate, 6)
     for rest in range(1 << (modes - 3)):
         k = (rest >> j << (j + 2)) | (rest & (bit - 1))
         if parts == 1:
