@@ -16,6 +16,8 @@ LIMITS = {
     "the number of workers": 1024,
     "the number of threads": 1024,
 }
+MAX_OPERATIONS = 2_000_000
+TOO_MANY_OPERATIONS = f"the circuit unrolls to more than {MAX_OPERATIONS:,} gates"
 
 
 def require_within(what: str, value: float) -> None:

@@ -182,41 +182,35 @@ class Compiler:
         return self.preparation_circuit(variant), rest
 
     def preparation_circuit(self, variant: Variant) -> "cirq.Circuit":
-        import cirq
-
-        from jm_cirq.devices.to_cirq import native_moments
-
-        moments = native_moments(self.preparation(variant), self.qubits, PREPARATION_PART)
-        return cirq.Circuit.from_moments(*moments)
+        return self._in_cirq(self.preparation(variant), PREPARATION_PART)
 
     def frame_circuit(self, variant: Variant, *, native: bool) -> "cirq.Circuit":
-        import cirq
-
-        from jm_cirq.circuits.to_cirq import logical_moments
-        from jm_cirq.devices.to_cirq import native_moments
-
-        if native or variant.in_frame != Variant.data(variant.setting):
-            moments = native_moments(self.frame(variant), self.qubits, FRAME_PART)
-        else:
-            moments = logical_moments(self.frame_operations(variant), self.qubits)
-        return cirq.Circuit.from_moments(*moments)
+        is_logical = not native and variant.in_frame == Variant.data(variant.setting)
+        gates = self.frame_operations(variant) if is_logical else self.frame(variant)
+        return self._in_cirq(gates, FRAME_PART)
 
     def measuring_circuit(
         self, variant: Variant, *, native: bool, switches: np.ndarray | None = None
     ) -> "cirq.Circuit":
         """The mask, the setting and the measurement."""
-        from jm_cirq.circuits.to_cirq import logical_moments, measured_circuit
+        from jm_cirq.circuits.to_cirq import measured_circuit
+
+        gates: NativeCircuit | list[Operation]
+        if not native and variant.fold == 1 and variant == variant.undressed:
+            gates = self.operations(variant, switches)
+        elif switches is None:
+            gates = self.native(variant)
+        else:
+            own = compile_native(self.operations(variant, switches), len(self.positions), self.gate)
+            gates = folded(self._dressed(own, variant, "idle"), variant.fold)
+        return measured_circuit(self._in_cirq(gates, SETTING_PART), self.qubits, self.scheme.modes)
+
+    def _in_cirq(self, gates: NativeCircuit | list[Operation], part: str) -> "cirq.Circuit":
+        import cirq
+
+        from jm_cirq.circuits.to_cirq import logical_moments
         from jm_cirq.devices.to_cirq import native_moments
 
-        qubits = self.qubits
-        if not native and variant.fold == 1 and variant == variant.undressed:
-            body = logical_moments(self.operations(variant, switches), qubits)
-        elif switches is None:
-            body = native_moments(self.native(variant), qubits)
-        else:
-            operations = self.operations(variant, switches)
-            circuit = self._dressed(
-                compile_native(operations, len(qubits), self.gate), variant, "idle"
-            )
-            body = native_moments(folded(circuit, variant.fold), qubits)
-        return measured_circuit(body, qubits, self.scheme.modes)
+        if isinstance(gates, NativeCircuit):
+            return cirq.Circuit.from_moments(*native_moments(gates, self.qubits, part))
+        return cirq.Circuit.from_moments(*logical_moments(gates, self.qubits))

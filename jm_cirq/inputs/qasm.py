@@ -17,8 +17,8 @@ from ply.yacc import YaccProduction
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
+from jm_cirq.common.limits import MAX_OPERATIONS, TOO_MANY_OPERATIONS
 from jm_cirq.inputs.qasm_dialects import RESET, plain_qasm
-from jm_cirq.inputs.states import MAX_OPERATIONS, TOO_MANY_OPERATIONS
 from jm_cirq.inputs.text import error_at
 
 Angle: TypeAlias = float | sympy.Expr

@@ -14,8 +14,6 @@ from jm_cirq.fermions.states import VECTOR_ADVICE
 from jm_cirq.inputs.cirq_json import parse_with_numbers
 from jm_cirq.inputs.text import error_in, is_gzipped, read_bytes, read_text
 
-MAX_OPERATIONS = 2_000_000
-TOO_MANY_OPERATIONS = f"the circuit unrolls to more than {MAX_OPERATIONS:,} gates"
 # OpenQASM 3 may leave out its version.
 _COMMENTS = r"(?>(?:(?://[^\n]*|/\*.*?\*/)\s*)*)"
 _QASM = re.compile(rf"{_COMMENTS}(?:OPENQASM|include|qreg|creg|qubit|bit|input|gate)\b", re.DOTALL)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from jm_cirq.common.errors import InputError
-from jm_cirq.inputs.states import MAX_OPERATIONS, TOO_MANY_OPERATIONS
+from jm_cirq.common.limits import MAX_OPERATIONS, TOO_MANY_OPERATIONS
 from jm_cirq.preparations.amplitudes import vector_circuit
 
 GATE_ERRORS = (TypeError, ValueError, ArithmeticError, AttributeError)

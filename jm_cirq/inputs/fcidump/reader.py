@@ -56,10 +56,10 @@ def parse_fcidump(
         cores = Rows(stated, np.zeros((len(stated), 4)), np.append(cores.lines, line))
     notes = () if len(cores) else (f"{path} has no core-energy line, so that energy is 0",)
     sector = _sector(header, 2 * orbitals, electrons, spin)
-    blocks, doubts = symmetric_blocks(
+    blocks, warnings = symmetric_blocks(
         path, parts, header.flag("SYMLZ") or header.flag("PROPBITLEN")
     )
-    return Integrals(orbitals, _core_energy(path, cores), blocks, *sector, notes + doubts)
+    return Integrals(orbitals, _core_energy(path, cores), blocks, *sector, notes + warnings)
 
 
 def _integral_rows(path: PathLike, rows: Rows) -> Rows:

@@ -42,7 +42,7 @@ class Problem:
 
     @cached_property
     def rails(self) -> np.ndarray:
-        """Each spin has its own, if the operator keeps them apart."""
+        """A label for each mode: its spin if the operator keeps the spins apart, and else 0."""
         spins = np.argsort(self.positions) % 2
         return spins * (len(spins) % 2 == 0 and conserves(self.operator, spins))
 
