@@ -1,5 +1,6 @@
 """Takes most of the variance between masks out of an estimate, with a control variate.
 
+A mask is the random layer of Paulis before the measuring gates, and q_i = ±1 is a measured bit.
 Under a given mask, a reference state predicts the mean of every q_i and q_i·q_j, and so of each
 term's estimate. The mean of that prediction over all masks is known exactly, so the difference can
 be subtracted whatever the true state is. How much of each reference the data holds, and each
@@ -34,7 +35,9 @@ FEWEST_REPETITIONS, FEWEST_MASKS = 20, 8
 MOST_ENTRIES = 3e7
 # Of a Gaussian reference, whose quadruples are their products.
 MOST_PAIRS = 200
-MASKS_AT_ONCE, RIDGE = 256, 1e-3
+MASKS_AT_ONCE = 256
+# Keeps the fit solvable where two references coincide.
+RIDGE = 1e-3
 # Uneven readout shifts a qubit's mean by a few percent. A fit that is less sure than this is noise.
 LARGEST_OFFSET_ERROR = 0.03
 # Between these many standard errors, a fitted number goes from being dropped to being used whole.
@@ -42,7 +45,12 @@ DOUBTFUL_SCORE, CLEAR_SCORE = 1.5, 4
 
 
 class Reference(NamedTuple):
-    """Each row of `values` gets a factor of its own."""
+    """What is expected of the state: a sum of parts, each of which gets a fitted factor.
+
+    Attributes:
+        terms: A table of Majorana indices, with a pair or a quadruple in each row.
+        values: [part, term], their expectations.
+    """
 
     terms: np.ndarray
     values: np.ndarray
@@ -59,7 +67,18 @@ class _Degree(NamedTuple):
 
 
 class Control:
-    """What each mask of one circuit is expected to add to each wanted term's estimate."""
+    """What each mask of one circuit is expected to add to each wanted term's estimate.
+
+    Its mean over all masks is zero, so subtracting it adds no bias. `Control.of` makes one.
+
+    Args:
+        record: The run.
+        batches: The jobs of one circuit.
+        estimator: Turns bits into estimates of its terms.
+        wanted: For each of those terms, whether it is needed.
+        reference: What is expected of the state.
+        measured: The result of `moments_by_mask` for these jobs.
+    """
 
     def __init__(
         self,
@@ -103,20 +122,17 @@ class Control:
         wanted: np.ndarray,
         selection: Selection | None = None,
     ) -> "Control | None":
-        """None where it would gain little, or cost too much."""
+        """The control for one circuit of a record, or None if it would gain little or cost much.
+
+        `selection` says which shots are kept. The other arguments are those of the class.
+        """
         size = max(int(wanted.sum()), 4 * record.count_masks(variant))
         if not (may_control(record, variant) and is_affordable(size, record.scheme.modes)):
             return None
         batches = record.select(variant)
         reference = reference_for(record, variant.preparation)
-        return cls(
-            record,
-            batches,
-            estimator,
-            wanted,
-            reference,
-            moments_by_mask(record, batches, selection),
-        )
+        measured = moments_by_mask(record, batches, selection)
+        return cls(record, batches, estimator, wanted, reference, measured)
 
     def totals(self, coefficients: np.ndarray) -> np.ndarray:
         """For each mask: its part in the sum of Σ coefficients·estimate over its shots."""
@@ -167,6 +183,7 @@ def may_control(record: Record, variant: Variant) -> bool:
 
 
 def is_affordable(terms: int, modes: int) -> bool:
+    """Whether the control's tables for so many terms on so many modes are small enough."""
     pairs = math.comb(modes, 2)
     return max(terms, pairs) * pairs <= MOST_ENTRIES
 
@@ -195,7 +212,16 @@ def _chosen(qubits: np.ndarray, modes: int) -> np.ndarray:
 def moments_by_mask(
     record: Record, batches: list[Batch], selection: Selection | None
 ) -> list[np.ndarray]:
-    """Each mask's means of q_i and of q_i·q_j over its selected shots, or NaN if it has none."""
+    """Each mask's means over its selected shots, or NaN if it has none.
+
+    Args:
+        record: The run.
+        batches: The jobs of one circuit.
+        selection: Says which shots to keep, or None for all.
+
+    Returns:
+        The means of q_i as [mask, qubit], and those of q_i·q_j as [mask, pair i < j].
+    """
     sums, modes = [], record.scheme.modes
     for batch in batches:
         for masks in spans(len(batch.masks), max(1, CHUNK // batch.repetitions)):
@@ -258,7 +284,16 @@ def _offsets(
 
 
 def reference_for(record: Record, preparation: str) -> Reference:
-    """From the Hamiltonian and the gates alone."""
+    """What is expected of a prepared state, from the Hamiltonian and the gates alone.
+
+    Args:
+        record: The run.
+        preparation: "state", "vacuum", or the name of one that a technique added.
+
+    Returns:
+        The vacuum itself. Or else the reference determinant; for the user's state, its first
+        order of perturbation theory too; and the gates' own state, if they are free fermions.
+    """
     modes = record.scheme.modes
     diagonal = monomials.diagonal_terms(modes)
     if preparation == VACUUM:

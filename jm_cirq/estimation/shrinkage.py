@@ -8,9 +8,10 @@ judged by the other blocks alone, so its share of the control still has mean zer
 import numpy as np
 
 # A control that raises the variance by less than this share is used whole, and one that raises it
-# by twice that only with its best factor. One that helps can seem to raise it by about CHANCE over
-# the number of blocks, at two standard errors.
-HARMLESS, CHANCE = 0.2, 4
+# by twice that only with its best factor.
+HARMLESS = 0.2
+# At z standard errors, one that helps can seem to raise it by z² over the number of blocks.
+CHANCE = 2**2
 
 
 def harmful_part(plain: np.ndarray, control: np.ndarray, cautious: bool = True) -> np.ndarray:
@@ -40,7 +41,17 @@ def harmful_part(plain: np.ndarray, control: np.ndarray, cautious: bool = True) 
 
 
 def without_harm(controlled: np.ndarray, plain: np.ndarray, cautious: bool) -> np.ndarray:
-    """The same for replicates [1 + block, …] of an analysis with the control and of one without."""
+    """An analysis with only as much of the control variate as does no harm.
+
+    Args:
+        controlled: [1 + block, …], with the control. Row 0 is the estimate, and each other row is
+            the estimate moved by the deviation of one block of masks.
+        plain: The same without the control.
+        cautious: As for `harmful_part`.
+
+    Returns:
+        `controlled`, with the harmful part given back.
+    """
     moves = plain[1:] - plain[0], controlled[1:] - controlled[0]
     # Rows beyond the blocks of the circuit with the most masks stand still.
     blocks = int(np.count_nonzero(np.any(moves, axis=0).reshape(len(plain) - 1, -1).any(axis=1)))

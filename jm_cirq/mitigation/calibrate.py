@@ -1,4 +1,8 @@
-"""Dampings learnt by running the same circuits on a Fock state."""
+"""Learns what noise does to the measuring gates, by running them on the vacuum.
+
+Under the random Pauli mask, noise only multiplies each term's mean by a factor, its damping. A
+term's visibility in a setting, from 0 to 1, says how much of it the measured bits carry.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -17,13 +21,16 @@ from jm_cirq.mitigation.readings import Readings, spread
 from jm_cirq.mitigation.technique import READOUT_DAMPINGS, SETTING_DAMPINGS, Technique
 from jm_cirq.schemes.visibility import squared_visibilities
 
+# Probes are the diagonal terms that the model is fitted to: the most for a circuit, the least
+# visibility, and the visibility from which one's own measurement replaces the model.
 MOST_PROBES, FAINTEST_PROBE, SHARP_PROBE = 300, 1e-3, 0.99
 # A model that misses its own data by more than this cannot be trusted with the other terms.
 LARGE_MISFIT = 0.03
 # The diagonal terms' visibilities add up to about 2 in a typical setting. One that only permutes
 # Majoranas, as for a lattice's hopping, may see none, and the vacuum then shows none of its noise.
 BLIND_BELOW = 0.25
-# Of a blind setting's calibration shots, this share goes to its mirror.
+# Of a blind setting's calibration shots, this share goes to its mirror: the gates, then their
+# inverse.
 MIRROR_SHARE = 0.9
 UNCALIBRATED = Note.warning(
     "the calibration circuits see next to nothing of the settings' gates, so calibrate may leave "
@@ -34,10 +41,12 @@ UNCALIBRATED = Note.warning(
 
 @dataclass(frozen=True)
 class Calibrate(Technique):
-    """The vacuum gives λ of the diagonal terms, and a noise model fitted to those gives the rest.
+    """Divides each term by the factor by which the measuring gates and the readout damp it.
 
-    The mask turns the vacuum into every Fock state, so no other is needed. These dampings include
-    readout, and replace those of the `readout` stage, whose shots join the fit.
+    Each setting is also run on |0…0⟩, which the random mask turns into every Fock state. That
+    measures the dampings of the diagonal terms, and a Pauli noise model fitted to those predicts
+    the rest. They replace those of the `readout` technique, whose shots join the fit. Noise in the
+    preparation is left to `zne` and `train`.
 
     Attributes:
         shots: A setting's calibration shots, relative to its data's. A setting without gates gets
@@ -93,6 +102,7 @@ class Calibrate(Technique):
 
 
 def _is_blind(record: Record, setting: int) -> bool:
+    """Whether a setting sees too little of the diagonal terms for the vacuum to show its noise."""
     scheme = record.scheme
     if scheme.draws_circuits or not scheme.settings[setting].gates:
         return False

@@ -8,8 +8,8 @@ own rates may differ from the chip's. The model is built from the circuits alone
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -23,6 +23,9 @@ from jm_cirq.noise.dampings import PropagatedDampings
 from jm_cirq.noise.program import Event, Program, Site
 from jm_cirq.noise.transfer import Channel, commutation_signs
 
+# A place in a circuit, a Pauli there, a rate, and how much of that rate the Pauli decays by.
+Entry = tuple[int, int, int, float]
+
 
 def _decay(*errors: str) -> np.ndarray:
     """Of each two-qubit Pauli, where these errors are equally likely."""
@@ -30,7 +33,7 @@ def _decay(*errors: str) -> np.ndarray:
     return 1 - commutation_signs(2)[rows].mean(axis=0)
 
 
-# How fast each Pauli decays under each kind of noise, and a typical rate to start from.
+# How fast each Pauli decays under each kind of noise.
 PATTERNS = {
     "gate2": np.array([0.0] + [1] * 15),
     "gate1": np.array([0.0, 1, 1, 1]),
@@ -42,8 +45,10 @@ PATTERNS = {
     "phase": _decay("ZZ"),
     "midway": _decay("XZ", "YZ", "ZX", "ZY"),
 }
+# Each of those rates' rough size, which the fit starts from.
 TYPICAL = np.array([2e-3, 4e-4, 4e-4, 4e-4, 2e-2, 1e-3, 7e-4, 7e-4, 7e-4])
 GATE_KINDS = {1: ("gate1",), 2: ("gate2", "swap", "phase", "midway")}
+# The kinds of noise whose rates differ from place to place. Those with one name differ together.
 LOCAL = {
     **dict.fromkeys(GATE_KINDS[2], "gate"),
     "relaxation": "waiting",
@@ -51,11 +56,16 @@ LOCAL = {
     "readout": "readout",
     "readout2": "readout2",
 }
-# Local rates are expected within this share of the chip's. Beyond the work limit they are tied.
-LOCAL_SCATTER, LOCAL_WORK = 0.5, 2e11
+# Local rates are expected within this share of the chip's. Checked on Willow's calibration.
+LOCAL_SCATTER = 0.5
+# A fit that would take more work than this has the chip's rates alone.
+LOCAL_WORK = 2e11
 # Qubits that share a readout line flip together, and other neighbours do not.
 SCATTERS = {"readout2": 1.5}
-TWO_QUBIT_MOMENT, MASK_PULSES = 1.5, 0.5
+# A two-qubit gate's duration over a pulse's. Checked on Willow's specification.
+TWO_QUBIT_MOMENT = 1.5
+# Half of a mask's Paulis are X or Y, and need a pulse.
+MASK_PULSES = 0.5
 
 
 class Modelled(NamedTuple):
@@ -68,26 +78,31 @@ class Modelled(NamedTuple):
 
 
 class RateModel:
-    """Dampings of the `wanted` terms of several circuits, as one vector, from rates."""
+    """A function from error rates to dampings: the factors by which noise shrinks terms.
+
+    The rates are the chip's, in the order of `PATTERNS`, and then each coupler's and qubit's
+    departure from them, which is 0 if left out. The result has the `wanted` terms of each circuit
+    in turn.
+
+    Args:
+        compiler: Gives the circuits' native gates and qubits.
+        circuits: Those to model.
+    """
 
     def __init__(self, compiler: Compiler, circuits: Sequence[Modelled]) -> None:
         self.circuits, self.names = circuits, {name: k for k, name in enumerate(PATTERNS)}
-        self.parts = []
+        self.parts, all_entries = [], []
         for variant, estimator, wanted, _ in circuits:
             program, entries = self._program(compiler, variant)
             encoding = Encoding(estimator.scheme.modes) if variant.bare else compiler.encoding
-            self.parts.append(
-                (
-                    PropagatedDampings(program, estimator, variant.setting, wanted, encoding),
-                    entries,
-                    wanted,
-                )
-            )
+            part = PropagatedDampings(program, estimator, variant.setting, wanted, encoding)
+            self.parts.append(part)
+            all_entries.append(entries)
         passes = (2 ** len(circuit.checks) for circuit in circuits)
-        work = len(self.names) * sum(n * part.work for n, (part, _, _) in zip(passes, self.parts))
+        work = len(self.names) * sum(n * part.work for n, part in zip(passes, self.parts))
         self.size = len(self.names) if work < LOCAL_WORK else len(PATTERNS)
         self.designs = []
-        for part, entries, _ in self.parts:
+        for part, entries in zip(self.parts, all_entries):
             sites, paulis, rates, values = np.array(entries).reshape(-1, 4).T
             places = ((sites * part.eigenvalues.shape[1] + paulis).astype(int), rates.astype(int))
             design = scipy.sparse.csr_array(
@@ -97,16 +112,11 @@ class RateModel:
 
     def __call__(self, rates: np.ndarray) -> np.ndarray:
         rates = np.pad(rates, (0, self.size - len(rates)))
-        return np.concatenate(
-            [
-                part(np.exp(-(design @ rates)).reshape(part.eigenvalues.shape), circuit.checks)[
-                    wanted
-                ]
-                for (part, _, wanted), design, circuit in zip(
-                    self.parts, self.designs, self.circuits
-                )
-            ]
-        )
+        found = []
+        for part, design, circuit in zip(self.parts, self.designs, self.circuits):
+            eigenvalues = np.exp(-(design @ rates)).reshape(part.eigenvalues.shape)
+            found.append(part(eigenvalues, circuit.checks)[circuit.wanted])
+        return np.concatenate(found)
 
     def linearised(self, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The dampings, and their derivatives by the first len(rates) rates."""
@@ -128,8 +138,8 @@ class RateModel:
         ]
         return np.append(2 * chip + TYPICAL, local)
 
-    def _program(self, compiler: Compiler, variant: Variant) -> tuple[Program, list[Any]]:
-        """The circuit's sites, and rows (site, Pauli, rate, weight) that give their decay."""
+    def _program(self, compiler: Compiler, variant: Variant) -> tuple[Program, list[Entry]]:
+        """The circuit with the sites where noise acts, and the entries that give their decay."""
         native, events = compiler.native(variant), list[Event]()
         waited = np.ones(native.size)
 
@@ -161,7 +171,7 @@ class RateModel:
         ).tolist():
             add("readout2", tuple(pair))
         program = Program.of(events, native.size, native.gate)
-        merged: dict[Any, list[Site]] = defaultdict(list)
+        merged: dict[Hashable, list[Site]] = defaultdict(list)
         for site in program.sites:
             merged[site.position, site.axes].append(site)
         entries = []
@@ -182,10 +192,18 @@ class RateModel:
 def fitted_dampings(
     model: RateModel, probes: np.ndarray, measured: np.ndarray, errors: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Replicates of all the model's dampings, fitted to those `measured` at the places `probes`.
+    """Fits the model's rates to the dampings that were measured, and predicts all the others.
 
-    Also the relative scatter of the measurements about the fit, beyond their errors. That misfit,
-    and whatever the data leave undetermined, are added to the replicates as random deviations.
+    Args:
+        model: The circuits, and the terms whose dampings are wanted.
+        probes: The places of the measured dampings in the model's result.
+        measured: [replicate, probe]. Row 0 is the estimate, and the others are its jackknife.
+        errors: Each probe's standard error.
+
+    Returns:
+        [replicate, damping] for all of the model's result, and the misfit: the measurements'
+        relative scatter about the fit, beyond their errors. That, and whatever the data leave
+        undetermined, are added to the replicates as random deviations.
     """
     chip = TYPICAL
     for _ in range(2):
@@ -207,8 +225,8 @@ def fitted_dampings(
         freedom = len(probes) - np.trace(gain @ slopes[probes])
         misfit = _excess_scatter(measured[0] - dampings[probes], errors, dampings[probes], freedom)
     rng, count = np.random.default_rng(0), len(measured) - 1
-    doubt = rng.normal(size=(count, model.size)) / widths @ inverse
-    shifts = ((measured[1:] - measured[0]) @ gain.T + doubt / count**0.5) @ slopes.T
+    unknown = rng.normal(size=(count, model.size)) / widths @ inverse
+    shifts = ((measured[1:] - measured[0]) @ gain.T + unknown / count**0.5) @ slopes.T
     shifts += rng.normal(size=shifts.shape) * misfit * dampings / count**0.5
     return np.vstack([dampings, dampings + shifts]), misfit
 

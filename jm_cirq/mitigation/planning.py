@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,23 +17,44 @@ if TYPE_CHECKING:
     import cirq
 
 # The errors that a two-qubit gate brings with it, idling included, where no calibration says.
+# Checked on Willow's calibration.
 TYPICAL_GATE_FAULTS = 0.006
 
 
 @dataclass
 class Planning:
-    """The run so far.
+    """A run that is being planned, as `Technique.plan` is handed it. No shot has been taken yet.
+
+    Every circuit is a preparation, a random layer of Paulis (the mask), one of the scheme's
+    measuring circuits (a setting) and a measurement. A `Variant` names one. At first `shots` holds
+    the user's state in each setting, and each technique in turn adds what it needs. This runs
+    every setting again with the preparation folded three times, on half as many shots:
+
+        for k in planning.settings:
+            folded = Variant(setting=k, preparation_fold=3)
+            planning.shots[folded] = planning.shots[Variant.data(k)] / 2
+
+    A technique may change `shots`, `known` and `covariances`, and call `add_preparation`. The rest
+    is for reading. Each point of a sweep has a `Planning` of its own.
 
     Attributes:
-        record: The scheme and the state's symmetries, without any job.
-        shots: Each circuit's shots, relative to the others'. Give a circuit the weight that its
-            result has in the estimate, times its setting's. Noise is allowed for afterwards.
-        techniques: The names of all that are planned.
-        provided: What they provide.
-        gate_faults: The expected errors for each two-qubit gate, by the device's calibration.
-        readout_flips: The expected share of bits that are read wrongly.
-        known: What techniques want the record to keep: JSON data and arrays, under their names.
-        covariances: Of added preparations that are free fermions, for the control variate.
+        record: The Hamiltonian, the scheme and the state's symmetries. It has no jobs, and neither
+            the state nor the simulated noise.
+        shots: Each circuit's shots, relative to the others'; they need not add up to 1. Give a
+            circuit the size of the weight that its result has in the estimate, times its setting's
+            share. Noisier circuits are given more afterwards.
+        techniques: The names of all the run's techniques, in running order.
+        provided: The words in their `provides`, such as "selection".
+        compiler: Makes the native gates of any `Variant`.
+        compile_preparation: Turns a Cirq circuit into native gates, for `add_preparation`.
+        gate_faults: The expected Pauli errors for each two-qubit gate, with the pulses and idling
+            around it: by the device's calibration, or else typical ones.
+        readout_flips: The expected share of bits that are read wrongly, likewise.
+        preparations: The native gates of those that techniques have added, by name.
+        known: What a technique will need in analysis: JSON data and arrays, under its name. It is
+            saved with the run, and comes back as `record.known`.
+        covariances: For an added preparation that makes a free-fermion state, under its name: the
+            state's Majorana covariance matrix. It is optional, and only lowers the variance.
     """
 
     record: Record
@@ -45,11 +66,12 @@ class Planning:
     gate_faults: float
     readout_flips: float
     preparations: dict[str, NativeCircuit] = field(default_factory=dict)
-    known: dict[str, Any] = field(default_factory=dict)
+    known: dict[str, object] = field(default_factory=dict)
     covariances: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def settings(self) -> range:
+        """The numbers of the scheme's settings, for `Variant.setting`."""
         return range(len(self.record.scheme.settings))
 
     @property
@@ -63,7 +85,18 @@ class Planning:
         return self.compiler.preparation(Variant())
 
     def add_preparation(self, name: str, circuit: "cirq.AbstractCircuit | NativeCircuit") -> None:
-        """Lets variants start from other gates. `LineQubit(j)` is the qubit of measured bit j."""
+        """Lets circuits start from another state, as `Variant(preparation=name)`.
+
+        It runs only once such a variant has a share in `shots`.
+
+        Args:
+            name: Any but "state", "vacuum" and those added before.
+            circuit: Gates that act on |0…0⟩, where `LineQubit(j)` is the qubit of measured bit j.
+                A Cirq circuit is routed and compiled as the user's is. Native gates run unchanged.
+
+        Raises:
+            InputError: If the name is taken.
+        """
         if name in (STATE, VACUUM, *self.preparations):
             raise InputError(f"there is a preparation named {name!r} already")
         if not isinstance(circuit, NativeCircuit):

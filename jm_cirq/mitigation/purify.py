@@ -22,19 +22,25 @@ from jm_cirq.schemes.frames.frame import OrbitalFrame
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.schemes.visibility import pair_determinants, scheme_visibilities
 
-# Between the occupations of the last orbital that is filled and the first that is left empty.
+# A run warns if the last filled orbital and the first empty one differ by less in occupation.
 SMALLEST_GAP = 0.2
 # No term counts as more than this many times as precise as the typical one.
 SHARPEST = 10
 # Noise that empties orbitals also turns them. This share of the correction is taken to remain.
+# Checked on the exact biases of Givens networks.
 TURNED_SHARE = 0.02
 
 
 @dataclass(frozen=True)
 class Purify(Technique):
-    """A free-fermion state is rebuilt from its one-body matrix, at McWeeny's fixed point.
+    """Replaces the measured values by the nearest physical ones.
 
-    Any other state gets the nearest RDMs that meet the D, Q and G conditions.
+    If the preparation's gates are free fermions, the eigenvalues of the one-body matrix are rounded
+    to 0 and 1, which is the fixed point of McWeeny's iteration, and all other terms follow by
+    Wick's theorem. The scheme must then see that whole matrix.
+
+    Any other state gets the nearest RDMs, weighted by their errors, that meet the D, Q and G
+    conditions of N-representability. That cures no bias, so the shift joins the error bar.
     """
 
     name = "purify"
@@ -43,7 +49,7 @@ class Purify(Technique):
     def require(self, record: Record) -> None:
         if not record.wiring.free_state:
             return
-        pairs = needed_pairs(record)
+        pairs = _needed_pairs(record)
         unseen = int((~scheme_visibilities(record.scheme, pairs).any(axis=0)).sum())
         if unseen and record.scheme.frames:
             unseen = _undetermined(record.scheme, pairs)
@@ -58,7 +64,7 @@ class Purify(Technique):
 
     def extra_terms(self, record: Record) -> np.ndarray | None:
         if record.wiring.free_state:
-            return needed_pairs(record)
+            return _needed_pairs(record)
         return monomials.diagonal_terms(record.measured.modes)
 
     def finish(self, outcome: Outcome) -> None:
@@ -76,8 +82,8 @@ class Purify(Technique):
         """For free fermions. No part sees the one-body matrix well, so it is fitted to them all."""
         if not record.wiring.free_state:
             return None
-        pairs, parts = needed_pairs(record), parts_of(record)
-        seen, designs = zip(*(pair_design(part.scheme, part.frame, pairs) for part in parts))
+        pairs, parts = _needed_pairs(record), parts_of(record)
+        seen, designs = zip(*(_pair_design(part.scheme, part.frame, pairs) for part in parts))
         estimators = [
             make_estimator("pooled", p.scheme, own, p.reference) for p, own in zip(parts, seen)
         ]
@@ -87,6 +93,7 @@ class Purify(Technique):
 def _fitted_to_parts(
     joined: Outcome, designs: Sequence[np.ndarray], pairs: np.ndarray, terms: np.ndarray
 ) -> Outcome:
+    """Finds the `pairs` from all parts by weighted least squares, and the `terms` from those."""
     errors = spread(joined.values)
     weights = 1 / np.hypot(errors, np.median(errors) / 10 + 1e-12)
     solve = (np.linalg.pinv(np.vstack(designs) * weights[:, None]) * weights).T
@@ -104,20 +111,25 @@ def _fitted_to_parts(
         uncontrolled=None,
     )
     # What purify corrects is measured from the Gaussian state that these pairs make.
-    covariance = np.zeros((2 * joined.record.measured.modes,) * 2)
-    covariance[pairs[:, 0], pairs[:, 1]] = outcome.values[0, wanted:]
-    outcome.values[:, :wanted] = monomials.sub_pfaffians(covariance - covariance.T, terms)
+    covariance = _covariance(joined.record, pairs, outcome.values[0, wanted:])
+    outcome.values[:, :wanted] = monomials.sub_pfaffians(covariance, terms)
     _rebuild(outcome)
     return outcome.first(wanted)
 
 
+def _covariance(record: Record, pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
+    upper = np.zeros((2 * record.measured.modes,) * 2)
+    upper[pairs[:, 0], pairs[:, 1]] = values
+    return upper - upper.T
+
+
 def _groups(record: Record) -> list[Group]:
-    """Without the padding."""
+    """The sets of modes with a known number of electrons, without the padding."""
     return groups_of(record)[:-1]
 
 
-def needed_pairs(record: Record) -> np.ndarray:
-    """Those that the electrons, the spin and real gates do not fix at zero."""
+def _needed_pairs(record: Record) -> np.ndarray:
+    """The pairs of Majoranas that the electrons, the spin and real gates do not fix at zero."""
     a, b = np.triu_indices(2 * record.measured.modes, 1)
     labels = group_labels(record)
     needed = labels[a // 2] == labels[b // 2]
@@ -126,7 +138,7 @@ def needed_pairs(record: Record) -> np.ndarray:
     return monomials.widened(np.column_stack([a, b])[needed].astype(np.int32), 4)
 
 
-def pair_design(
+def _pair_design(
     scheme: Scheme, frame: OrbitalFrame | None, pairs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pairs that one part of a record reads, and [those, `pairs`] what each is the sum of."""
@@ -139,21 +151,20 @@ def pair_design(
 
 def _undetermined(scheme: Scheme, pairs: np.ndarray) -> int:
     """A real state has ⟨X_pY_q⟩ = ⟨X_qY_p⟩, so frames need to fix only their sum."""
-    design = np.vstack([pair_design(scheme, frame, pairs)[1] for frame in (None, *scheme.frames)])
+    design = np.vstack([_pair_design(scheme, frame, pairs)[1] for frame in (None, *scheme.frames)])
     ends = np.sort(pairs[:, :2] // 2, axis=1)
     labels = np.unique(np.column_stack([ends, pairs[:, :2].sum(axis=1) % 2]), axis=0)
     return max(0, len(labels) - int(np.linalg.matrix_rank(design, 1e-6)))
 
 
 def _rebuild(outcome: Outcome) -> None:
+    """Gives every term its value on the nearest pure free-fermion state."""
     record, terms = outcome.record, outcome.terms
-    pairs, groups = needed_pairs(record), _groups(record)
+    pairs, groups = _needed_pairs(record), _groups(record)
     places = monomials.locate(pairs, terms)
 
     def purified(values: np.ndarray) -> tuple[np.ndarray, float]:
-        covariance = np.zeros((2 * record.measured.modes,) * 2)
-        covariance[pairs[:, 0], pairs[:, 1]] = values[places]
-        pure, gap = _nearest_pure(covariance - covariance.T, groups)
+        pure, gap = _nearest_pure(_covariance(record, pairs, values[places]), groups)
         return monomials.sub_pfaffians(pure, terms), gap
 
     measured = outcome.values[0]
@@ -182,7 +193,7 @@ def _rebuild(outcome: Outcome) -> None:
 
 
 def _nearest_pure(covariance: np.ndarray, groups: list[Group]) -> tuple[np.ndarray, float]:
-    """And the gap in occupation that decided it."""
+    """The nearest pure state's covariance, and the gap in occupation that decided it."""
     if not groups:
         left, heights, right = np.linalg.svd(covariance)
         return left @ right, float(heights.min())
@@ -198,6 +209,7 @@ def _nearest_pure(covariance: np.ndarray, groups: list[Group]) -> tuple[np.ndarr
 
 
 def _project(outcome: Outcome) -> None:
+    """Shifts the values to the nearest that meet the D, Q and G conditions."""
     conditions = Conditions(outcome.record.measured.modes, _groups(outcome.record))
     places = monomials.locate(outcome.terms, conditions.terms)
     mine, (values, weights) = places >= 0, np.zeros((2, len(conditions.terms)))

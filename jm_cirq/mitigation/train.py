@@ -1,4 +1,8 @@
-"""Runs a twin of the preparation whose answer is known, and subtracts the error left in it."""
+"""Training on a solvable circuit, in the manner of Clifford data regression.
+
+A twin of the preparation has the same native gates, at the nearest angles for which its state can
+be computed classically. It meets nearly the same noise, so its error is subtracted from the result.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -26,22 +30,29 @@ TWIN = "twin"
 SHALLOW_FAULTS = 0.4
 # The share of the twin's error by which the circuit's may differ: after folds of the same CZs, and
 # otherwise. Between other native gates, new angles need quite different one-qubit gates.
+# Fitted to the exact biases of circuits with 6 to 224 CZs.
 UNLIKE_AFTER_FOLDS, UNLIKE_OTHERWISE = 0.15, 0.5
 NO_SIGNAL = 1e-9
 # Between these squared cosines of its coherences and the state's, a twin comes to rescale the
 # state's whole signal. A twin that is a Fock state would do that wrongly.
 UNLIKE, ALIKE = 0.5, 0.8
 # The share of a signal that earlier techniques may miss. A less certain fit is drawn towards 0.
-TYPICAL_MISS, LARGEST_LOSS = 0.1, 0.8
+# Checked on the exact biases that extrapolation leaves.
+TYPICAL_MISS = 0.1
+# No more of a signal is taken to be lost, as the rest is divided by.
+LARGEST_LOSS = 0.8
 # Beyond this, errors come in pairs often enough that a twin must be alike to share their effect.
 MOST_FAULTS_IF_UNLIKE = 0.12
 
 
 @dataclass(frozen=True)
 class Train(Technique):
-    """The twin has the same native gates, at the nearest angles that make its state solvable.
+    """Runs a solvable copy of the preparation, its twin, and subtracts the error found in that.
 
-    It goes through all the earlier techniques, so what remains in it is what they leave.
+    The twin has the same native gates at other angles. It goes through all the earlier techniques,
+    so what remains in it is what they leave: use it after `zne`. If its off-diagonal terms resemble
+    the state's, the rest of the state's signal is rescaled as the twin's is. A share of the twin's
+    error joins the error bar, for the bias that the two may not have in common.
     """
 
     name = "train"
@@ -114,7 +125,7 @@ class Train(Technique):
                 unshared = (readings.corrected(setting) - truth) * read[setting]
                 readings.subtract(setting, unshared * excess / (1 + excess))
             readings.doubts[PAIRED_ERRORS].pop(setting, None)
-            # Only the part of a doubt that the twin does not share remains.
+            # Of each bias that earlier techniques allow for, only what the twin lacks remains.
             for cause, parts in readings.doubts.items():
                 if setting in parts:
                     unshared = parts[setting] - twin.doubts[cause].get(setting, 0)
@@ -144,16 +155,13 @@ def _errors_a_shot(readings: Readings) -> str:
 
 
 def _read(readings: Readings, setting: int) -> np.ndarray:
+    """Which terms a setting reads: those it has a share in, and the diagonal ones it can see."""
     seen = readings.estimator.visibilities[setting] > 0
     return (readings.shares[setting] != 0) | monomials.is_diagonal(readings.terms) & seen
 
 
-def _own_terms(readings: Readings) -> np.ndarray:
-    return monomials.locate(readings.terms, readings.record.fragment.terms) >= 0
-
-
 def _likeness(readings: Readings, truth: np.ndarray) -> float:
-    """From 0 to 1, by the off-diagonal terms of the Hamiltonian, weighed as it weighs them.
+    """How alike twin and state are, from 0 to 1, by the Hamiltonian's off-diagonal terms.
 
     A frame has only diagonal terms, and there all of them count.
     """
@@ -178,8 +186,9 @@ def _excess(
     counted: bool,
 ) -> np.ndarray:
     """The twin's error as a share of its signal, over the counted settings or the others."""
+    own = monomials.locate(twin.terms, twin.record.fragment.terms) >= 0
     diagonal = monomials.is_diagonal(twin.terms)
-    signal = _beyond_counts(twin, truth) if counted else truth * _own_terms(twin) * ~diagonal
+    signal = _beyond_counts(twin, truth) if counted else truth * own * ~diagonal
     missed, size = np.zeros(twin.blocks + 1), NO_SIGNAL
     for k in (k for k in errors if twin.is_counted(k) == counted):
         weights = signal * twin.estimator.visibilities[k] * read[k]
@@ -198,7 +207,15 @@ def _beyond_counts(twin: Readings, truth: np.ndarray) -> np.ndarray:
 
 
 def usable_twin(circuit: NativeCircuit, record: Record) -> Twin | None:
-    """The closest twin that has all the symmetries that post-selection relies on."""
+    """The closest solvable copy of a preparation that post-selection would treat like the state.
+
+    Args:
+        circuit: The preparation's native gates.
+        record: Gives the encoding, and the electrons, spin and parity that the twin must have.
+
+    Returns:
+        The twin's gates and exact state, or None if no twin has those symmetries.
+    """
     for twin in twins(circuit, record.encoding):
         if symmetries_within(twin.state, record.sector, record.encoding) == record.sector:
             return twin

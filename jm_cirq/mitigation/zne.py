@@ -1,4 +1,8 @@
-"""Zero-noise extrapolation, by running gates forward, backward and forward again."""
+"""Zero-noise extrapolation, by running gates forward, backward and forward again.
+
+Extrapolation leaves some bias. A doubt is an estimate of that, which joins the error bar in
+quadrature. Here it is a share of the correction, and grows with λ, the errors that a shot makes.
+"""
 
 import math
 from collections.abc import Collection, Sequence
@@ -17,16 +21,18 @@ from jm_cirq.mitigation.technique import EXTRAPOLATION, SETTING_DAMPINGS, Techni
 
 DEFAULT_FOLDS = {"linear": (1, 3), "richardson": (1, 3, 5), "exponential": (1, 3)}
 # How far the decay rates of terms of one degree are expected to lie apart, relative to their mean.
+# Checked on the exact dampings of folded settings.
 RATE_SCATTER = 0.3
-# In standard errors.
+# A term shows its decay once it lies this many standard errors from zero.
 CLEAR_SIGNAL = 4
 # Every fold gets at least this weight, since the exponential fit needs them all.
 LEAST_WEIGHT = 0.3
-# The bias that is left, as a share of the correction, rises with the errors λ that a circuit makes
-# in all: a·λ + b·λ², as fitted to exact biases. Errors that get past a count of electrons only in
-# pairs bend the curve by about this much more for each λ, which a twin takes out.
+# The bias that is left is a·λ + b·λ² of the correction. Errors that get past a count of electrons
+# only in pairs add about this much for each λ, which `train` takes out.
+# Fitted to the exact biases of circuits with 6 to 224 CZs.
 LEFT_LINEAR, LEFT_QUADRATIC, LEFT_IN_PAIRS = 0.4, 2.5, 2.5
 # Coherences decay faster than shots are rejected, so even shallow circuits leave this share.
+# Fitted to exact biases too.
 LEAST_LEFT = 0.06
 PAIRED_ERRORS = "paired errors"
 # Beyond this λ the folded circuit is mostly noise.
@@ -37,16 +43,18 @@ LEAST_KEPT = 1 / math.e
 
 @dataclass(frozen=True)
 class Zne(Technique):
-    """Folding amplifies gate and idle noise. It leaves readout errors as they are.
+    """Runs each circuit U also as U·U†·U, and so on, and extrapolates every term to no noise.
 
-    The preparation and the settings are folded together. Beside `calibrate`, which undoes the
-    settings' noise, only the preparation and the frames are.
+    Such a fold amplifies gate and idle noise, and leaves readout errors as they are. The
+    preparation and the measuring gates are folded together. Beside `calibrate`, which undoes the
+    measuring gates' noise, only the preparation and the orbital rotations (frames) are.
 
     Attributes:
         method: "linear" fits a line and "richardson" a polynomial through all folds.
             "exponential" fits a decay to zero. One term's decay is mostly too noisy to fit, so
             each is drawn towards the common rate of its setting and degree.
-        folds: Odd numbers, rising from 1. Each method has a default.
+        folds: How many times the gates run: odd numbers, rising from 1. By default (1, 3), or
+            (1, 3, 5) for "richardson".
     """
 
     name = "zne"
@@ -128,16 +136,14 @@ class Zne(Technique):
             readings.faults = faults
             readings.doubt(PAIRED_ERRORS, setting, min(LEFT_IN_PAIRS * faults, 1) * change)
         # Once the fold is all noise, the shots that it keeps stop falling, and `faults` with them.
-        saturated = counted and readings.kept(
-            variants[0]
-        ) < LEAST_KEPT * readings.record.count_shots(variants[0])
+        saturated = counted and _kept_share(readings, variants[0]) < LEAST_KEPT
         if faults > MOST_FAULTS or saturated:
             text = "the circuits make so many errors that their folds say little about zero noise"
             readings.notes.append(Note.warning(text, "deep"))
 
     def _faults(self, readings: Readings, variants: list[Variant], runs: list[np.ndarray]) -> float:
         """λ, from how fast the selected share of the shots falls with the fold, or the signal."""
-        kept = [readings.kept(v) / readings.record.count_shots(v) for v in variants[:2]]
+        kept = [_kept_share(readings, variant) for variant in variants[:2]]
         first, noise = runs[0][0], spread(runs[0]) + 1e-9
         clear = np.abs(first) > CLEAR_SIGNAL * noise
         signal = (
@@ -146,6 +152,7 @@ class Zne(Technique):
         return -math.log(np.clip(min(kept[1] / kept[0], signal), 1e-3, 1)) / (self.folds[1] - 1)
 
     def _coefficients(self) -> np.ndarray:
+        """Each fold's weight in the fitted polynomial's value at fold 0."""
         terms = len(self.folds) if self.method == "richardson" else 2
         return np.linalg.pinv(np.vander(self.folds, terms, increasing=True))[0]
 
@@ -187,6 +194,10 @@ class Zne(Technique):
     def __str__(self) -> str:
         custom = self.folds != DEFAULT_FOLDS[self.method]
         return ":".join([self.name, self.method, *map(str, self.folds * custom)])
+
+
+def _kept_share(readings: Readings, variant: Variant) -> float:
+    return readings.kept(variant) / readings.record.count_shots(variant)
 
 
 def _folded_parts(record: Record, setting: int, calibrated: bool) -> list[str]:

@@ -1,7 +1,8 @@
 """The variance that each setting is expected to have, from what is known before the run.
 
 That is the Hamiltonian, the reference and the gates. Shots are sampled from free-fermion states
-that stand in for the true one, and where the gates leave doubt the worst of them counts.
+that stand in for the true one, and where the gates leave it open the worst of them counts.
+The reference is the state that the scheme assumes, most often Hartree-Fock.
 """
 
 import dataclasses
@@ -25,16 +26,18 @@ from jm_cirq.sampling.fast import simulate
 from jm_cirq.schemes.tailoring.reference import softened
 
 # Correlations that the reference lacks, and uneven readout, make this much depend on the mask.
+# Checked on sampled occupations under Willow's noise.
 LEAST_MASK_SHARE = 0.01
-# Under noise no reference predicts a mask's effect better than this.
+# Under noise no reference predicts a mask's effect better than this. Checked on such samples.
 LEAST_LEFT = 0.01
 # And this much more for each mode that is expected to differ from the reference: on a ground
 # state, whose first order the control variate knows, and on any other. The second order adds the
-# square.
+# square. Checked on sampled ground states, quenches and random circuits.
 EXCITED_LEFT, STRAYED_LEFT = 0.06, 1.0
 # Correlated states have up to about this many times the variance of the worst stand-in.
-STAND_INS, MARGIN = 4, 1.5
-REPETITIONS, REFERENCE_MASKS, STAND_IN_MASKS = 40, 1500, 300
+# Checked on sampled quenches and random circuits.
+MARGIN = 1.5
+STAND_INS, REPETITIONS, REFERENCE_MASKS, STAND_IN_MASKS = 4, 40, 1500, 300
 
 
 class Variances(NamedTuple):
@@ -50,18 +53,22 @@ class Variances(NamedTuple):
 
 
 def on_reference(record: Record) -> Variances:
-    """On a state near the reference, such as the ground state.
+    """The variances on a state near the reference, such as the ground state.
 
-    The identity has no variance on a determinant, so the excitations that H mixes in are added.
+    The setting without gates has none on a determinant, so the excitations that H mixes in are
+    added.
+
+    Args:
+        record: Gives the operator, the scheme and the reference. It needs no jobs.
+
+    Returns:
+        One entry for each setting, in the operator's units squared.
     """
     scheme, reference, measured = record.scheme, record.own_reference, record.measured
-    occupations, fractions = (
-        softened(measured, reference, measured.modes),
-        np.array(scheme.fractions),
-    )
+    occupations = softened(measured, reference, measured.modes)
     if scheme.jumps:
         # Frames rely on correlations that independent modes lack, and bring their own prediction.
-        by_shot = (scheme.variance or 0) * fractions**2
+        by_shot = (scheme.variance or 0) * np.array(scheme.fractions) ** 2
         by_mask = LEAST_MASK_SHARE * by_shot
     else:
         by_shot, by_mask = _sampled(
@@ -74,7 +81,15 @@ def on_reference(record: Record) -> Variances:
 
 
 def on_preparation(subject: Subject, usual: Variances) -> Variances:
-    """At least the `usual` ones, and more where the gates lead away from the reference."""
+    """The variances on the state that a circuit prepares, as far as its gates tell.
+
+    Args:
+        subject: What planning knows of that state.
+        usual: The result of `on_reference`.
+
+    Returns:
+        At least the `usual` ones, and more where the gates lead away from the reference.
+    """
     record = subject.record
     if STATE in record.covariances:
         by_shot, by_mask = _sampled(
@@ -116,10 +131,8 @@ def _left(record: Record, unexplained: float) -> float:
 
 def _stand_in(occupations: np.ndarray, is_complex: bool, rng: np.random.Generator) -> GaussianState:
     """A random determinant with about these occupations."""
-    order, count = (
-        np.lexsort((rng.random(len(occupations)), -occupations)),
-        round(occupations.sum()),
-    )
+    order = np.lexsort((rng.random(len(occupations)), -occupations))
+    count = round(occupations.sum())
     full, empty = order[:count], order[count:]
     holes, particles = 1 - occupations[full], occupations[empty]
     sizes = np.sqrt(np.outer(particles, holes) / max(particles.sum(), 1e-12))

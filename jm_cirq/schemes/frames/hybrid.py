@@ -1,4 +1,9 @@
-"""A few free frames, the identity, and tailored settings for what those leave."""
+"""The hybrid scheme: a few optimised frames, the identity, and tailored settings for the rest.
+
+A frame is an orbital rotation after which occupations are measured, and the identity measures them
+with no rotation. A rail is the modes of one spin, which a frame rotates among themselves. A spread
+is the standard deviation of one shot, and the search lowers the sum of all circuits' spreads.
+"""
 
 import dataclasses
 import math
@@ -27,7 +32,8 @@ from jm_cirq.schemes.tailoring.tailor import (
 )
 
 HYBRID, CIRCUITS = "hybrid", 12
-# κ for one, two and three settings, as measured on the remainders of molecules.
+# The spread of one, two and three tailored settings over the least possible: `objective`'s κ.
+# Fitted to what frames leave of molecules.
 JOINT_FACTORS = {1: 4.0, 2: 3.0, 3: 2.5}
 # Frames leave little of an operator on up to so many modes, and then one setting serves.
 FEW_MODES = 16
@@ -35,9 +41,13 @@ FEW_MODES = 16
 REMAINDER_EFFORT = 0.4
 # On a device: the layers of gates that are tried, the frames, and the most errors in one of them.
 DEPTHS, NOISY_FRAMES, MOST_FAULTS = (1, 2, 4), 4, 0.3
-# Folds double a spread, and a twin doubles it again. Calibration adds this much.
-FOLDS, TWIN, CALIBRATION = 2.0, 2.0, 1.2
+# The weights of folds 1 and 3 are 3/2 and −1/2, which doubles a spread. Running them again on a
+# twin, the solvable copy of the preparation that `train` uses, doubles it again.
+FOLDS, TWIN = 2.0, 2.0
+# Calibration multiplies a spread by this. Checked on sampled spreads under weak noise.
+CALIBRATION = 1.2
 # The errors over all folds that get past a count, and the rate at which all raise a spread.
+# Checked on the exact number of shots that the count keeps.
 MOVED_SHARE, LOSS_RATE = 0.5, 0.7
 # A frame that lowers the objective by less is not worth its circuits.
 LEAST_GAIN = 0.01
@@ -45,7 +55,12 @@ LEAST_GAIN = 0.01
 
 @dataclass(frozen=True)
 class Hardware:
-    """The errors for each two-qubit gate, by a calibration, and the preparation's gates."""
+    """What the search knows of the noise.
+
+    Attributes:
+        gate_faults: The expected errors for each two-qubit gate, by a calibration.
+        preparation_gates: The preparation's two-qubit gates.
+    """
 
     gate_faults: float
     preparation_gates: int
@@ -59,7 +74,21 @@ def hybrid(
     effort: float = 1.0,
     hardware: Hardware | None = None,
 ) -> Scheme:
-    """At most `circuits` in all. It sees the operator and a guess, and never the state."""
+    """Searches for the hybrid scheme with the least variance on a guess at the state.
+
+    A wrong guess raises the variance, and never biases the estimate.
+
+    Args:
+        problem: The operator and the guess.
+        grid: The qubits' layout.
+        circuits: The most in all, and at least 3.
+        seed: Of the search.
+        effort: Scales its steps.
+        hardware: If given, frames are shallow, and noise and its mitigation count in the variance.
+
+    Returns:
+        A scheme with the identity, the tailored settings and the frames, in that order.
+    """
     _require_circuits(circuits)
     require_count("the scheme's seed", seed, 0)
     require_positive("the effort", effort)
@@ -118,6 +147,7 @@ def _require_circuits(circuits: int) -> None:
 def _shapes(
     problem: Problem, count: int, joint: int, hardware: Hardware | None
 ) -> list[tuple[Objective, Rotations]]:
+    """The searches for up to `count` frames beside `joint` settings: one for each depth."""
     space = problem.space
     size = int(np.count_nonzero(space.rails == 0))
     if size < 2 or np.abs(problem.vector[~space.is_diagonal]).max() <= DUST * problem.scale:

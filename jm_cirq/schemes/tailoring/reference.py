@@ -1,4 +1,7 @@
-"""What follows from a reference: most often independent modes, each with its occupation."""
+"""What follows from a reference, the state that a scheme assumes.
+
+It is most often independent modes, each with its occupation. None stands for half filling of each.
+"""
 
 import numpy as np
 
@@ -7,13 +10,23 @@ from jm_cirq.fermions.determinants import excitation_couplings, excitation_proba
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.schemes.guess import Guess
 
-# No mode is trusted further than this, so that no weight relies on an exact cancellation.
+# Occupations stay this far from 0 and 1, so that no weight relies on an exact cancellation.
+# Checked on the exact variances of tailored molecules.
 LEAST_DOUBT = 0.002
 MOST_DIAGONAL_TERMS = 2000
 
 
 def softened(hamiltonian: Hamiltonian, reference: np.ndarray | None, modes: int) -> np.ndarray:
-    """Occupations of `modes` modes. A determinant is blurred by the excitations that H mixes in."""
+    """The occupations that are expected of a correlated state near the reference.
+
+    Args:
+        hamiltonian: A determinant is blurred by the excitations that this mixes in.
+        reference: The occupation of each of its modes.
+        modes: How many are wanted. Those beyond the Hamiltonian's are empty.
+
+    Returns:
+        An occupation for each mode, never quite 0 or 1.
+    """
     occupations = _correlated(hamiltonian, reference)
     return LEAST_DOUBT + (1 - 2 * LEAST_DOUBT) * np.pad(occupations, (0, modes - len(occupations)))
 
@@ -23,6 +36,13 @@ def diagonal_spread(hamiltonian: Hamiltonian, reference: np.ndarray | None) -> f
 
     It vanishes on a determinant. On the ground state near one, each excitation has the weight
     (coupling/gap)² and moves the energy by its gap, so the variance is Σ coupling².
+
+    Args:
+        hamiltonian: The whole operator.
+        reference: The occupation of each of its modes.
+
+    Returns:
+        The standard deviation, in the Hamiltonian's units.
     """
     if reference is not None and _is_determinant(reference):
         return float(
