@@ -20,6 +20,7 @@ from jm_cirq.schemes.visibility import (
 
 ESTIMATORS = ("pooled", "paper", "paper-optimized")
 # Added to each variance, so that no term that is sharp on the reference is trusted without limit.
+# Checked on the exact variances of molecules in four rounds.
 REFERENCE_DOUBT = 0.02
 # A variance this many times that under random circuits earns a warning.
 FAINT = 100

@@ -11,7 +11,7 @@ from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.sectors import Sector, candidate_sectors
 
-# Settings see pairs far more easily than quadruples.
+# Settings see pairs far more easily than quadruples. Checked on the exact variances of H4.
 PAIR_COST = 0.15
 ROUNDS = 60
 

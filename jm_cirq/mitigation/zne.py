@@ -32,7 +32,7 @@ LEAST_WEIGHT = 0.3
 # Fitted to the exact biases of circuits with 6 to 224 CZs.
 LEFT_LINEAR, LEFT_QUADRATIC, LEFT_IN_PAIRS = 0.4, 2.5, 2.5
 # Coherences decay faster than shots are rejected, so even shallow circuits leave this share.
-# Fitted to exact biases too.
+# Checked on the exact biases of shallow circuits.
 LEAST_LEFT = 0.06
 PAIRED_ERRORS = "paired errors"
 # Beyond this λ the folded circuit is mostly noise.

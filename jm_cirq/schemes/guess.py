@@ -13,6 +13,7 @@ from jm_cirq.fermions import monomials
 from jm_cirq.fermions.states import GaussianState, State
 
 # How much less sure than the reference each pair of Majoranas is taken to be.
+# Checked on the exact variances of tailored Hubbard models.
 GIVEN_DOUBT, MEAN_FIELD_DOUBT = 0.004, 0.05
 
 

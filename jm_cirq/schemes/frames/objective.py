@@ -14,7 +14,7 @@ from jm_cirq.schemes.frames.fragments import Fragments
 from jm_cirq.schemes.frames.problem import Problem
 from jm_cirq.schemes.frames.rotations import PullBack, Rotations
 
-# Settings see pairs more easily than quadruples.
+# Settings see pairs more easily than quadruples. Checked on the exact variances of H4.
 PAIR_COST = 0.5
 # A fragment's coefficients move in these units of the operator's size, which suit the angles'.
 COEFFICIENT_UNIT = 0.3

@@ -21,6 +21,7 @@ from jm_cirq.schemes.guess import Guess
 REFERENCE_BUDGET, FEWEST_DETERMINANTS, MOST_DETERMINANTS = 4e7, 30, 1000
 # The share of the state that is taken to be anything at all: always, and for each unit of the
 # cube of the weight that lies outside the strongest determinant.
+# Checked on the exact variances of molecules in fluid fragments.
 LEAST_DOUBT, DOUBT_OF_CORRELATION = 2e-6, 0.5
 ROUNDING = 1e-10
 TRIPLES = 3
