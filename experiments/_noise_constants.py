@@ -13,7 +13,7 @@ from _systems import hubbard, hydrogen_chain, minimal_hydrogen, stored
 
 import jm_cirq as jm
 from jm_cirq.circuits.variant import STATE, Variant
-from jm_cirq.fermions.conversions import to_openfermion
+from jm_cirq.fermions import monomials
 from jm_cirq.fermions.determinants import DiagonalEnergy
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.mitigation.calibrate import Calibrate
@@ -60,7 +60,10 @@ def circuits() -> list[dict[str, object]]:
 
 
 def as_matrix(operator: Hamiltonian) -> np.ndarray:
-    qubits = of.jordan_wigner(to_openfermion(operator))
+    """In Cirq's order of qubits, and without its constant."""
+    values = operator.coefficients * 1j ** (monomials.degrees(operator.terms) // 2)
+    terms = dict(zip(map(monomials.as_tuple, operator.terms), values))
+    qubits = of.jordan_wigner(of.MajoranaOperator.from_dict(terms))
     return of.get_sparse_operator(qubits, operator.modes).toarray()
 
 
