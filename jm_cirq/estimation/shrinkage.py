@@ -12,6 +12,8 @@ import numpy as np
 HARMLESS = 0.2
 # At z standard errors, one that helps can seem to raise it by z² over the number of blocks.
 CHANCE = 2**2
+# So many blocks tell the share well, and more is let pass to keep estimates linear in the operator.
+MANY_BLOCKS, SURELY_HARMLESS = 200, 0.3
 
 
 def harmful_part(plain: np.ndarray, control: np.ndarray, cautious: bool = True) -> np.ndarray:
@@ -34,7 +36,9 @@ def harmful_part(plain: np.ndarray, control: np.ndarray, cautious: bool = True) 
     own, shared, added = scatter(plain, plain), scatter(plain, control), scatter(control, control)
     floor = 1e-12 * added + 1e-100
     ratio = (own - 2 * shared + added) / np.maximum(own, floor)
-    harm = np.clip((ratio - 1) / max(HARMLESS, CHANCE / len(plain)) - 1, 0, 1)
+    harmless = max(HARMLESS, CHANCE / len(plain))
+    start = SURELY_HARMLESS if len(plain) >= MANY_BLOCKS else harmless
+    harm = np.clip((ratio - 1 - start) / (2 * harmless - start), 0, 1)
     if not cautious:
         harm *= (plain - control).var(axis=0) > (1 + HARMLESS) * plain.var(axis=0)
     return harm * (1 - np.clip(shared / (added + 1e-100), 0, 1)) * control
