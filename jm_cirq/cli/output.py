@@ -12,8 +12,8 @@ from jm_cirq.common.tables import fields, note_lines, rows_csv, text_table
 
 if TYPE_CHECKING:
     from jm_cirq.common.files import Json as Data
-    from jm_cirq.estimation.estimate import Estimate
-    from jm_cirq.estimation.estimates import Estimates, Sweep
+    from jm_cirq.estimation.estimate import Estimate, Estimates
+    from jm_cirq.estimation.sweep import Sweep
 
 
 def show(

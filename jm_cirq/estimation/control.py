@@ -127,7 +127,7 @@ class Control:
         `selection` says which shots are kept. The other arguments are those of the class.
         """
         size = max(int(wanted.sum()), 4 * record.count_masks(variant))
-        if not (may_control(record, variant) and is_affordable(size, record.scheme.modes)):
+        if not (may_control(record, variant) and has_control(record, size)):
             return None
         batches = record.select(variant)
         reference = reference_for(record, variant.preparation)
@@ -182,10 +182,10 @@ def may_control(record: Record, variant: Variant) -> bool:
     return record.count_shots(variant) >= FEWEST_REPETITIONS * masks
 
 
-def is_affordable(terms: int, modes: int) -> bool:
-    """Whether the control's tables for so many terms on so many modes are small enough."""
-    pairs = math.comb(modes, 2)
-    return max(terms, pairs) * pairs <= MOST_ENTRIES
+def has_control(record: Record, terms: int) -> bool:
+    """Whether the scheme has a control variate that is affordable for so many terms."""
+    pairs = math.comb(record.scheme.modes, 2)
+    return not record.scheme.draws_circuits and max(terms, pairs) * pairs <= MOST_ENTRIES
 
 
 def _signs(signs: np.ndarray, terms: np.ndarray) -> np.ndarray:

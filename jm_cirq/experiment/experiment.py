@@ -50,6 +50,7 @@ from jm_cirq.preparations.choice import (
     is_state_name,
     state_content,
 )
+from jm_cirq.preparations.named import state_named
 from jm_cirq.preparations.preparation import GIVEN, GROUND, HARTREE_FOCK
 from jm_cirq.preparations.symmetries import require_stated_sector
 from jm_cirq.schemes.frames.cache import CHEAPER
@@ -197,7 +198,7 @@ class Experiment:
             family,
             str(content) if is_state_name(content) else None,
         )
-        if is_state_name(state) and state != GROUND:
+        if (named := state_named(state)) and named.has_gates:
             # These have gates and lie in the sector, so they need not be found yet.
             return
         if noisy_preparation:

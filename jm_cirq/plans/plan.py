@@ -5,10 +5,11 @@ import hashlib
 import itertools
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jm_cirq.backends.backend import SamplerLike
 from jm_cirq.backends.jobs import Jobs
@@ -22,7 +23,6 @@ from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.device import Device
 from jm_cirq.devices.native import NO_GATES
 from jm_cirq.estimation.record import Record
-from jm_cirq.plans.cost import Cost
 from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.running import Run
 from jm_cirq.plans.saving import PASSING, without_notes
@@ -33,6 +33,15 @@ from jm_cirq.schemes.scheme import Scheme
 FORMAT_VERSION = 1
 # What a plan was asked for: each entry is text, or numbers to compare within a tolerance.
 Request = dict[str, str | list[float]]
+
+
+class Cost(NamedTuple):
+    """The standard error with noise and without it, each job's seconds, and the model of those."""
+
+    error: float
+    noiseless_error: float
+    seconds: Sequence[float]
+    model: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)

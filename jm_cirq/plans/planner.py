@@ -1,10 +1,10 @@
 """Gives a draft its jobs: for the least time on a processor, or plainly for a simulator."""
 
-from jm_cirq.common.notes import issue_warnings
+from jm_cirq.common.errors import InputError
+from jm_cirq.common.notes import Note, issue_warnings
 from jm_cirq.plans.draft import Draft
 from jm_cirq.plans.options import DEFAULT_SHOTS, PILOT_SHOTS, RunOptions
 from jm_cirq.plans.plan import Plan, Request
-from jm_cirq.plans.running import extended
 from jm_cirq.plans.workload import Workload
 
 # For an average circuit, in the pilot of a run to a precision.
@@ -23,10 +23,12 @@ def first_shots(workload: Workload, options: RunOptions) -> int:
 
 def first_plan(draft: Draft, options: RunOptions, request: Request | None = None) -> Plan:
     """The jobs that a run on this back end starts with."""
-    if options.backend.is_hardware and not draft.workload.record.scheme.draws_circuits:
+    if options.backend.is_hardware:
         return timed_plan(draft, options, request)
     shots, repetitions = first_shots(draft.workload, options), options.repetitions or 1
-    return Plan(extended(draft.workload, shots, repetitions, options), draft.device, None, request)
+    return Plan(
+        draft.workload.extended(shots, repetitions, options.backend), draft.device, None, request
+    )
 
 
 def timed_plan(draft: Draft, options: RunOptions, request: Request | None) -> Plan:
@@ -40,4 +42,15 @@ def timed_plan(draft: Draft, options: RunOptions, request: Request | None) -> Pl
     sizing = sizer.for_precision(options.precision) if options.precision else None
     if sizing is None or (options.shots and sizing.shots > shots):
         sizing = sizer.for_shots(shots)
+    if (masks := sum(sizing.masks.values())) > (most := draft.workload.most_masks):
+        text = (
+            f"this scheme needs a job for each mask: {masks:,} jobs, about "
+            f"{sizing.seconds / 3600:,.1f} hours on a processor. Use another scheme, or more "
+            f"repetitions, for at most {most} masks"
+        )
+        # Another sampler may be a simulator in disguise.
+        if options.backend.processor:
+            raise InputError(text)
+        issue_warnings(notes := [Note.warning(text, "many-jobs")])
+        return sizer.plan(sizing, request, notes)
     return sizer.plan(sizing, request)

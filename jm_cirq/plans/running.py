@@ -6,14 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from jm_cirq.backends.jobs import CircuitMaker, Jobs
-from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import (
     require_memory,
 )
-from jm_cirq.common.notes import WARNING, Note, issue_warnings
+from jm_cirq.common.notes import Note, issue_warnings
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.record import Record
-from jm_cirq.plans.cost import JOBS_NOTE, MOST_JOBS, jobs_note
 from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.saving import (
     IMPRECISE,
@@ -22,7 +20,6 @@ from jm_cirq.plans.saving import (
     is_paid,
     resumed,
     whereabouts,
-    without_notes,
 )
 from jm_cirq.plans.workload import Workload
 
@@ -96,8 +93,8 @@ class Run:
         """Each round sizes the next. All rounds count, and `shots`, if given, is the limit."""
         options, repetitions = self.options, self.record.batches[-1].repetitions
         limit = self.workload.shots_in_all(options.shots) if options.shots else math.inf
-        if options.backend.processor and self.record.scheme.draws_circuits:
-            limit = min(limit, MOST_JOBS * repetitions)
+        if options.backend.processor:
+            limit = min(limit, self.workload.most_masks * repetitions)
         failed_before = 0
         least, lowest_variance = LEAST_MASKS * repetitions * len(self.workload.shares), math.inf
         while (result := read(self.record)).standard_error > precision:
@@ -129,9 +126,8 @@ class Run:
         # A resumed run has the seed of its first call.
         blank = self.workload.record.with_origin(seed=self.record.origin.seed)
         so_far = dataclasses.replace(self.workload, record=blank).with_batches(self.record.batches)
-        more = extended(so_far, shots, repetitions, self.options).record
-        record = without_notes(self.record, JOBS_NOTE).with_batches(more.batches)
-        self.record = record.noting(*(note for note in more.notes if note.kind == JOBS_NOTE))
+        more = so_far.extended(shots, repetitions, self.options.backend)
+        self.record = self.record.with_batches(more.record.batches)
 
     def _run(self, first: int = 0) -> None:
         """The jobs without results, from the place `first` on."""
@@ -149,15 +145,3 @@ class Run:
         with Journal(record, self.options.save) as journal:
             pass
         self.record = journal.record
-
-
-def extended(workload: Workload, shots: int, repetitions: int, options: RunOptions) -> Workload:
-    """With more jobs for the back end, and on hardware a note if each mask is a job."""
-    backend, record = options.backend, workload.record
-    if backend.is_hardware and record.scheme.draws_circuits:
-        circuit = Jobs(record, workload.compiler).circuit(Variant())
-        masks = (record.shots + shots) // repetitions
-        seconds = options.rates.seconds(circuit, {1: masks}, repetitions)
-        issue_warnings([note := jobs_note(masks, seconds, on_processor=bool(backend.processor))])
-        record = without_notes(record, JOBS_NOTE).noting(*[note] * (note.level != WARNING))
-    return dataclasses.replace(workload, record=record).extended(shots, repetitions, backend)

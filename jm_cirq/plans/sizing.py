@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,10 +21,9 @@ from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.estimation.control import FEWEST_REPETITIONS
 from jm_cirq.estimation.metadata import Wiring
 from jm_cirq.mitigation.planning import Planning
-from jm_cirq.plans.cost import Cost, jobs_note
 from jm_cirq.plans.draft import Draft, Subject
 from jm_cirq.plans.masks import job_counts, split_masks
-from jm_cirq.plans.plan import Plan, Request
+from jm_cirq.plans.plan import Cost, Plan, Request
 from jm_cirq.plans.shares import growth, shot_fractions
 from jm_cirq.plans.variances import (
     LEAST_LEFT,
@@ -124,7 +123,9 @@ class Sizer:
         """With noise and mitigation, at one shot a mask."""
         return max(sum(_spreads(point, 1).values()) ** 2 for point in self.noisy)
 
-    def plan(self, sizing: Sizing, request: Request | None = None) -> Plan:
+    def plan(
+        self, sizing: Sizing, request: Request | None = None, notes: Sequence[Note] = ()
+    ) -> Plan:
         if sizing.shots > LIMITS["shots"]:
             causes = "".join(f". {note}" for note in self.notes)
             raise InputError(
@@ -132,10 +133,8 @@ class Sizer:
             )
         count = sizing.repetitions
         workload = self.workload.with_jobs(sizing.masks, count, self.workload.masks_per_job(count))
-        record = workload.record.noting(*self.notes)
+        record = workload.record.noting(*self.notes, *notes)
         seconds = [self._seconds(b.variant, {len(b.masks): 1}, count) for b in record.batches]
-        if record.scheme.draws_circuits:
-            record = record.noting(jobs_note(len(seconds), sum(seconds), on_processor=False))
         cost = Cost(sizing.error, sizing.noiseless_error, seconds, str(self.rates))
         plan = Plan(dataclasses.replace(workload, record=record), self.draft.device, cost, request)
         # Deep circuits take long to make, and are made already.

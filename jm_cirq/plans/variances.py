@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jm_cirq.circuits.variant import STATE, Variant
-from jm_cirq.estimation.control import is_affordable
+from jm_cirq.estimation.control import has_control
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import unpacked
 from jm_cirq.estimation.snapshots import TermReader
@@ -124,7 +124,7 @@ def on_preparation(subject: Subject, usual: Variances) -> Variances:
 
 def _left(record: Record, unexplained: float) -> float:
     """The share of the variance between masks that the control variate is expected to leave."""
-    if not is_affordable(len(record.estimator.terms), record.scheme.modes):
+    if not has_control(record, len(record.estimator.terms)):
         return 1.0
     return min(1.0, LEAST_LEFT + unexplained)
 

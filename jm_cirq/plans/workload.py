@@ -1,6 +1,7 @@
 """The circuits of a run with their shares of the shots, and the drawing of jobs for them."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ from jm_cirq.plans.masks import MIN_MASKS, draw_batches, split_masks, with_drawn
 
 # Through a Cirq sampler, an interruption loses at most this many masks.
 MASKS_PER_CALL = 500
+MOST_JOBS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class Workload:
             return self.with_jobs(masks, repetitions, None)
         # Masks are dear here, so no circuit is left with too few of them.
         masks = split_masks(self.fractions, shots, repetitions, FEW_MASKS)
-        most = min(MASKS_PER_CALL, self.masks_per_job(repetitions, singly=bool(backend.processor)))
+        most = min(MASKS_PER_CALL, self.masks_per_job(repetitions, singly=backend.is_hardware))
         return self.with_jobs(masks, repetitions, most)
 
     def with_jobs(
@@ -89,6 +91,11 @@ class Workload:
 
         most = masks_per_job(2 * self.record.scheme.modes + self._twirl_symbols, repetitions)
         return 1 if singly and self.record.scheme.draws_circuits else most
+
+    @property
+    def most_masks(self) -> float:
+        """That a processor is sent. There is a limit only where each is a job of its own."""
+        return MOST_JOBS if self.record.scheme.draws_circuits else math.inf
 
     @cached_property
     def _twirl_symbols(self) -> int:

@@ -51,6 +51,7 @@ class NamedState(Plugin):
     """
 
     registered: ClassVar[dict[str, type["NamedState"]]] = {}
+    has_gates: ClassVar[bool] = True
     takes_details: ClassVar[bool] = False
     yields_to_file: ClassVar[bool] = True
     follows_multiplicity: ClassVar[bool] = False
@@ -79,6 +80,7 @@ def state_named(given: object) -> type[NamedState] | None:
 
 class GroundState(NamedState):
     name, yields_to_file, follows_multiplicity = GROUND, False, True
+    has_gates = False
 
     def find(self) -> Preparation:
         return Ground(encoding=self.encoding, hamiltonian=self.hamiltonian)
@@ -164,6 +166,7 @@ def hartree_fock(hamiltonian: Hamiltonian, encoding: Encoding) -> GateSequence:
     return dataclasses.replace(
         free_fermions(state, encoding),
         name=HARTREE_FOCK,
+        is_lowest_determinant=True,
         known_sector=sector,
         remarks=(*sector_notes(hamiltonian, sector), *_aufbau_note(hamiltonian, filled, sector)),
     )

@@ -48,6 +48,7 @@ class Preparation:
         grid: The rectangle along whose snake the gates were laid out, if any.
         remarks: Notes that are known without computing the state.
         is_near_ground: Whether it is the Hamiltonian's ground state, or was fitted to that.
+        is_lowest_determinant: Whether it is that by construction.
         is_solved_later: Whether its state takes long to find, and lies in the stated sector.
         has_gates: Whether a circuit for it is known, which hardware and gate noise need.
     """
@@ -61,6 +62,7 @@ class Preparation:
     grid: Grid | None = None
     remarks: tuple[str, ...] = ()
     is_near_ground: bool = False
+    is_lowest_determinant: bool = False
 
     @property
     def state(self) -> State:

@@ -36,7 +36,7 @@ def guess_from(
     if isinstance(given, str) and given == HARTREE_FOCK:
         operator = held.rotated(hamiltonian)
         filled = best_determinant(operator)
-        if preparation.name == HARTREE_FOCK or not is_lattice(operator, filled):
+        if preparation.is_lowest_determinant or not is_lattice(operator, filled):
             return Guess(filled[order].astype(float))
         return Guess(filled[order].astype(float), None, partial(_mean_fields, operator, held))
     if (listed := _listed_occupations(given, hamiltonian.modes)) is not None:

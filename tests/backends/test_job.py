@@ -202,11 +202,11 @@ def test_an_interruption_without_a_file_hands_the_record_over(experiment, option
 
 def test_shadows_are_refused_before_they_flood_a_processor(options):
     experiment, processor = jm.Experiment("h2", "hartree-fock", scheme="shadows"), Processor()
-    for asked in ({"shots": 2000}, {"precision": 0.01}):
-        with pytest.raises(jm.InputError, match=r",000 jobs, about [\d.]+ (minutes|hours)"):
+    for asked in ({"shots": 2000, "repetitions": 1}, {"precision": 0.01}):
+        with pytest.raises(jm.InputError, match=r",\d{3} jobs, about [\d.,]+ hours"):
             experiment.estimate(sampler=processor.sampler, **asked)
     assert not processor.attempts
     result = experiment.estimate(sampler=processor.sampler, **options)
-    assert (
-        len(processor.sent) == 40 and "40 jobs" in " ".join(result.notes) and plain.within(result)
-    )
+    assert len(processor.sent) == 40 and plain.within(result)
+    experiment.collect(2000, sampler=(other := Processor()).sampler)
+    assert len(other.sent) < 100

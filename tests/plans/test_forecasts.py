@@ -117,3 +117,10 @@ def test_no_note_says_that_a_grid_was_kept_where_it_does_not_fit():
             jm.Experiment("hubbard:1x6", circuit, device=device, **options).resources().notes
         )
         assert "keeps" not in notes and ("and runs on" in notes) == is_moved
+
+
+def test_the_prediction_for_shadows_counts_on_no_control_variate():
+    experiment = jm.Experiment("hubbard:1x2", "mean-field", scheme="shadows")
+    plan = experiment.plan(200_000, repetitions=1000, seed=1)
+    result = jm.analyze(experiment.collect(plan=plan))
+    assert result.standard_error == pytest.approx(plan.predicted_standard_error, rel=0.25)
