@@ -18,6 +18,10 @@ ADVICE = "Use fewer modes or terms, or estimate the bias from noisy shots."
 FEW_PAIRS, CHECK_GROWTH = 1e6, 1.2
 
 
+# The pairs of strings that rotations mix, the bounds of each rotation's pairs, and the angles.
+Rotations = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
 class Propagation:
     """Moves `starts` (rows of words) forward in time, or backward as observables."""
 
@@ -43,8 +47,9 @@ class Propagation:
                 require_memory(
                     "propagating these terms", 40.0 * checked + 100.0 * counts[-1], ADVICE
                 )
-        self.counts, self.bounds = np.array(counts), np.cumsum([0, *map(len, pairs)])
+        self.counts, bounds = np.array(counts), np.cumsum([0, *map(len, pairs)])
         self.pairs = np.vstack([np.zeros((0, 3), np.int32), *pairs])
+        self.rotations = self.pairs, bounds, self.angles
         self.words, self.ends = strings.words[: strings.count], strings.find(ends)
 
     @property
@@ -63,7 +68,7 @@ class Propagation:
             values = aligned_zeros(len(final), -(-width // 8) * 8, np.float64)
             mine = (columns >= part.start) & (columns < part.stop)
             values[self.starts[mine], columns[mine] - part.start] = 1
-            _rotate(values, self.pairs, self.bounds, self.angles, factors)
+            _rotate(values, self.rotations, factors)
             result[reached, part] = values[ends, :width] * final[ends, None]
         return result
 
@@ -81,12 +86,12 @@ class Propagation:
     def _on(self, state: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
         factors, final = self._factors(eigenvalues)
         values = final * state
-        _rotate_back(values, self.pairs, self.bounds, self.angles, factors)
+        _rotate_back(values, self.rotations, factors)
         return values[self.starts]
 
     def _factors(self, eigenvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         noise = (self.positions, self.axes[self.order].copy(), eigenvalues[self.order].copy())
-        return _gather_noise(self.words, self.counts, self.pairs, self.bounds, *noise)
+        return _gather_noise(self.words, self.counts, self.rotations, noise)
 
     def local_paulis(self, string: np.ndarray) -> np.ndarray:
         """The Pauli that a string has on each site's qubits."""
@@ -210,14 +215,10 @@ def _pair_up(
 
 @kernel
 def _gather_noise(
-    words: np.ndarray,
-    counts: np.ndarray,
-    pairs: np.ndarray,
-    bounds: np.ndarray,
-    positions: np.ndarray,
-    axes: np.ndarray,
-    eigenvalues: np.ndarray,
+    words: np.ndarray, counts: np.ndarray, rotations: Rotations, noise: tuple[np.ndarray, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
+    pairs, bounds, _ = rotations
+    positions, axes, eigenvalues = noise
     factors, owed = np.empty((len(pairs), 2)), np.ones(len(words))
     site = 0
     for step in range(len(counts)):
@@ -233,13 +234,8 @@ def _gather_noise(
 
 
 @kernel
-def _rotate(
-    values: np.ndarray,
-    pairs: np.ndarray,
-    bounds: np.ndarray,
-    angles: np.ndarray,
-    factors: np.ndarray,
-) -> None:
+def _rotate(values: np.ndarray, rotations: Rotations, factors: np.ndarray) -> None:
+    pairs, bounds, angles = rotations
     vectors = values.shape[1] // 8
     for step in range(len(angles)):
         cosine, sine = np.cos(angles[step]), np.sin(angles[step])
@@ -253,14 +249,9 @@ def _rotate(
 
 
 @kernel
-def _rotate_back(
-    values: np.ndarray,
-    pairs: np.ndarray,
-    bounds: np.ndarray,
-    angles: np.ndarray,
-    factors: np.ndarray,
-) -> None:
+def _rotate_back(values: np.ndarray, rotations: Rotations, factors: np.ndarray) -> None:
     """The transpose of `_rotate`, on one column."""
+    pairs, bounds, angles = rotations
     for step in range(len(angles) - 1, -1, -1):
         cosine, sine = np.cos(angles[step]), np.sin(angles[step])
         for k in range(bounds[step], bounds[step + 1]):

@@ -152,6 +152,7 @@ class _Job:
                 self.frame_faults = Faults(program, program.measured)
                 network = Network.of_program(program, self.encoding, self.modes)
         self.preparation: NoisyPreparation | None = None
+        # The samplers of noisy preparations take one more argument.
         self.sampler: Any
         if isinstance(start, GaussianState):
             self.sampler = GaussianSampler(start.padded(self.modes), network)

@@ -46,7 +46,7 @@ class Faults:
         hits = np.zeros((len(masks), len(self.targets)), np.uint8)
         if len(self.hazards):
             sites = (self.hazards, self.chances, self.switches, self.axes, self.positions)
-            _draw(*sites, self.targets, masks, hits, rng)
+            _draw(sites, self.targets, masks, hits, rng)
         return hits[:, : self.rotations], hits[:, self.rotations :]
 
     def read_out(self, bits: np.ndarray, rng: np.random.Generator) -> None:
@@ -56,17 +56,14 @@ class Faults:
 
 @kernel
 def _draw(
-    hazards: np.ndarray,
-    chances: np.ndarray,
-    switches: np.ndarray,
-    axes: np.ndarray,
-    positions: np.ndarray,
+    sites: tuple[np.ndarray, ...],
     targets: np.ndarray,
     masks: np.ndarray,
     hits: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
     """Jumps from one error to the next, so the cost does not grow with the number of sites."""
+    hazards, chances, switches, axes, positions = sites
     error, half = np.zeros(targets.shape[1], np.uint64), targets.shape[1] // 2
     for shot in range(len(hits)):
         error[:] = 0

@@ -101,23 +101,17 @@ class TrajectorySampler:
             shots = order[starts[group.start] : starts[group.stop]]
             chosen = (vectors, self.numbers, shots, places[shots] - group.start, uniforms)
             if lanes is None:
-                _read_directly(*chosen, bits)
+                _read_directly(chosen, bits)
             else:
-                _measure(*chosen, bits, lanes, signs, turns, self.network.arrays())
+                _measure(chosen, bits, lanes, signs, turns, self.network.arrays())
         if lanes is None:
             bits ^= (signs[0::2] != signs[1::2]).T ^ self.network.inverted
         return bits
 
 
 @kernel
-def _read_directly(
-    vectors: np.ndarray,
-    numbers: np.ndarray,
-    shots: np.ndarray,
-    chosen: np.ndarray,
-    uniforms: np.ndarray,
-    bits: np.ndarray,
-) -> None:
+def _read_directly(group: tuple[np.ndarray, ...], bits: np.ndarray) -> None:
+    vectors, numbers, shots, chosen, uniforms = group
     cumulative = np.empty(len(numbers))
     for place, shot in enumerate(shots):
         if place == 0 or chosen[place] != chosen[place - 1]:
@@ -149,11 +143,7 @@ def _weigh(vector: np.ndarray, numbers: np.ndarray, weights: np.ndarray) -> None
 
 @kernel
 def _measure(
-    vectors: np.ndarray,
-    numbers: np.ndarray,
-    shots: np.ndarray,
-    chosen: np.ndarray,
-    uniforms: np.ndarray,
+    group: tuple[np.ndarray, ...],
     bits: np.ndarray,
     amplitudes: np.ndarray,
     signs: np.ndarray,
@@ -161,6 +151,7 @@ def _measure(
     network: Arrays,
 ) -> None:
     """Each lane gets one parity of its vector and, if the setting is real, one of its two parts."""
+    vectors, numbers, shots, chosen, uniforms = group
     modes, own_parts = bits.shape[1], vectors.shape[2]
     parts, kept = len(amplitudes) >> modes - 1, (1 << modes - 1) - 1
     flat, stride = vectors.ravel(), vectors[0].size

@@ -43,7 +43,7 @@ class Trajectories:
             branches[1:] = np.searchsorted(self.bounds, parting, "right") - 1
         parents = _parents(branches)
         children = np.lexsort((branches, parents))[1:]
-        _evolve(room, reversals, branches, parents, children, self.bounds, *self.tables)
+        _evolve(room, reversals, branches, parents, children, self.bounds, self.tables)
         return room[: len(reversals)]
 
 
@@ -67,13 +67,9 @@ def _evolve(
     parents: np.ndarray,
     children: np.ndarray,
     bounds: np.ndarray,
-    sizes: np.ndarray,
-    flips: np.ndarray,
-    strings: np.ndarray,
-    imaginary: np.ndarray,
-    cosines: np.ndarray,
-    sines: np.ndarray,
+    tables: tuple[np.ndarray, ...],
 ) -> None:
+    sizes, flips, strings, imaginary, cosines, sines = tables
     parts, waiting = vectors.shape[2], 0
     zero = filled_like(load16(vectors, 0), 0.0)
     for k in range(parts):
