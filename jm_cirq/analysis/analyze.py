@@ -38,20 +38,31 @@ def analyze(
 ) -> Any:
     """Estimates the record's Hamiltonian, or any other observables whose terms it covers.
 
+    No circuit is run, so one record can be analysed in many ways. Warnings among the result's notes
+    are raised as `AccuracyWarning`.
+
     Args:
         record: A record, the file that one was saved to, or an export's directory.
         observable: Anything that `load_hamiltonian` takes. Or several: a mapping from names to
             those, or kinds such as "densities,total-spin".
         results: For an export: its `cirq.Result`s, a Cirq JSON file of them, or a folder of files.
-        mitigation: In place of what the run was planned with; "none" gives the raw estimate.
         estimator: "pooled" or "paper", in place of the one that the run was planned with.
-        median_of_means: Takes the median over this many groups of masks, in place of the mean.
-        control: Whether to take the variance between masks out. By default yes, except in
-            records of the first release, whose numbers stay as they were.
+        mitigation: In place of what the run was planned with; "none" gives the raw estimate.
+        median_of_means: Takes the median over this many groups of masks, in place of the mean. A
+            mask is the layer of random Paulis that starts each measurement.
+        control: Whether to take the variance between masks out, by a control variate. By default
+            yes, except in records of the first release, whose numbers stay as they were.
 
     Returns:
-        An `Estimate`, or for several observables their `Estimates`. The record of a sweep gives
-        a `Sweep` of those.
+        An `Estimate`, or for several observables their `Estimates`. The record of a sweep gives a
+            `Sweep` of those.
+
+    Example:
+        >>> import jm_cirq
+        >>> record = jm_cirq.Experiment("hubbard:1x2", scheme="four-round").collect(4000, seed=1)
+        >>> result = jm_cirq.analyze(record)
+        >>> abs(result.energy - result.exact_energy) < 4 * result.standard_error
+        True
     """
     if hasattr(next(iter(observable), None) if isinstance(observable, list) else None, "records"):
         raise InputError("the second argument is an observable: give the results as results=")
@@ -103,9 +114,9 @@ def _of_point(
     record: Record,
     wanted: Operators,
     estimator: str | None,
-    mitigation: MitigationLike,
+    mitigation: Mitigation,
     median_of_means: int | None,
-    memo: Memo | None,
+    memo: Memo,
 ) -> Estimate | Estimates:
     record, stages = supported(record, mitigation)
     groups = require_groups(median_of_means, stages)
@@ -136,6 +147,7 @@ def _of_point(
 
 
 def require_groups(median_of_means: int | None, stages: Mitigation) -> int:
+    """The number of groups for a median of means, 1 for the plain mean. Refuses a bad one."""
     groups = 1 if median_of_means is None else counted("the number of groups", median_of_means)
     if groups > 1 and stages:
         raise InputError("the median of means does not combine with mitigation: choose one")
@@ -143,6 +155,7 @@ def require_groups(median_of_means: int | None, stages: Mitigation) -> int:
 
 
 def joined_record(record: Record | PathLike, results: "ResultsLike | None" = None) -> Record:
+    """A record as it is, one read from its file, or an export joined with its `results`."""
     if not isinstance(record, Record | str | os.PathLike):
         raise InputError(
             f"this {type(record).__name__} is no record and no path: give a record, its file, or "

@@ -36,13 +36,25 @@ def rdm(
 ) -> Rdm:
     """Estimates the one-body and, with `order` 2, the two-body reduced density matrix.
 
+    The modes are the Hamiltonian's spin orbitals. `Rdm` gives the order of the indices.
+
     Args:
-        record: As for `analyze`. Its scheme must cover every pair, and for order 2 every quadruple.
+        record: As for `analyze`. Its scheme must cover every pair of Majoranas, and for order 2
+            every quadruple, as the schemes "pairs" and "quadruples" do.
         results: As for `analyze`.
         order: 1 or 2.
-        real: Estimates only the real parts, for a state of definite particle number. The
-            four-round scheme covers those.
+        real: Estimates only the real parts, for a state of definite particle number. The four-round
+            scheme covers those.
         mitigation: As for `analyze`.
+
+    Returns:
+        The matrices, with a standard error for each element.
+
+    Example:
+        >>> import jm_cirq
+        >>> record = jm_cirq.Experiment("hubbard:1x2", scheme="pairs").collect(20_000, seed=1)
+        >>> round(jm_cirq.rdm(record, order=1).one_body.trace().real)
+        2
     """
     require_order(order)
     record = joined_record(record, results)

@@ -20,12 +20,25 @@ Changed = Callable[[int, Batch], None]
 
 
 class Backend(Plugin):
-    """A subclass with a `name` can be asked for by that name, wherever a sampler can.
+    """Turns a plan's jobs into bits. A subclass of your own needs only `sample`.
+
+    A subclass with a `name` can be asked for by that name, wherever a sampler can.
 
     Attributes:
         is_measured: Whether its shots cannot be simulated again, so that none may be overwritten.
-        is_hardware: Whether masks are dear, so that its runs are planned for the least time.
+        is_hardware: Whether each new mask, a point of a job's sweep, costs more time than a
+            repetition, so that its runs are planned for the least time.
         takes_circuits: Whether it runs Cirq circuits, whose jobs must be of a limited size.
+
+    Example:
+        >>> import cirq, jm_cirq
+        >>> class Mine(jm_cirq.Backend):
+        ...     def sample(self, job):
+        ...         results = cirq.Simulator().run_sweep(job.circuit, job.sweep, job.repetitions)
+        ...         return [result.measurements["m"] for result in results]
+        >>> experiment = jm_cirq.Experiment("hubbard:1x2", "hartree-fock", scheme="four-round")
+        >>> experiment.collect(400, repetitions=10, sampler=Mine()).shots
+        400
     """
 
     registered: ClassVar[dict[str, type["Backend"]]] = {}
@@ -36,13 +49,21 @@ class Backend(Plugin):
     def sample(self, job: Job) -> ArrayLike:
         """Runs one job.
 
+        Args:
+            job: Its circuit, the sweep of its masks, and the repetitions of each.
+
         Returns:
             The bits as [mask, repetition, qubit], in the order of the circuit's measurement.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a sample method")
 
     def run(self, jobs: Jobs, places: Sequence[int], changed: Changed) -> Iterable[str]:
-        """Runs some of the jobs, one after another.
+        """Runs some of the jobs through `sample`, in turn. Replace it to keep several in flight.
+
+        Args:
+            jobs: All of the plan's jobs.
+            places: The indices of those that have no bits yet.
+            changed: Takes a job's place and its batch, once that has bits, and saves the progress.
 
         Returns:
             Notes for the record.

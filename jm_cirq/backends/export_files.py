@@ -33,6 +33,7 @@ _OURS = re.compile(
 
 
 def require_free(directory: PathLike, overwrite: bool) -> None:
+    """Refuses a file, and a directory that holds an export unless that may be overwritten."""
     path = Path(directory)
     if path.exists() and not path.is_dir():
         raise InputError(f"cannot export to {path}: it is a file")

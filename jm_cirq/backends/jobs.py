@@ -48,16 +48,22 @@ class Jobs(Sequence["Job"]):
         return Job(self, chosen) if isinstance(chosen, int) else [Job(self, k) for k in chosen]
 
     def circuit(self, variant: Variant, row: np.ndarray | None = None) -> "cirq.Circuit":
-        """It measures the qubits in sorted order, under the key "m"."""
+        """The whole circuit of a variant.
+
+        Args:
+            variant: Which circuit.
+            row: Where the scheme draws a circuit for each mask, the switches of one.
+
+        Returns:
+            A circuit that measures the qubits in sorted order, under the key "m".
+        """
         from jm_cirq.circuits.to_cirq import MEASUREMENT_KEY
         from jm_cirq.devices.matching import with_sorted_measurement
 
-        if row is not None:
-            return with_sorted_measurement(self._make(variant, row), MEASUREMENT_KEY)
-        if variant not in self._fixed:
-            made = self._make(variant, None)
-            self._fixed[variant] = with_sorted_measurement(made, MEASUREMENT_KEY)
-        return self._fixed[variant]
+        if row is None and variant in self._fixed:
+            return self._fixed[variant]
+        made = with_sorted_measurement(self._make(variant, row), MEASUREMENT_KEY)
+        return self._fixed.setdefault(variant, made) if row is None else made
 
     def _serialisable(self, variant: Variant, row: np.ndarray | None) -> "cirq.Circuit":
         from jm_cirq.devices.engine import as_serialised
@@ -68,7 +74,22 @@ class Jobs(Sequence["Job"]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Job:
-    """One circuit with its masks: `sampler.run_sweep(job.circuit, job.sweep, job.repetitions)`."""
+    """One circuit with its masks: `sampler.run_sweep(job.circuit, job.sweep, job.repetitions)`.
+
+    A mask is the layer of random Paulis before a measurement's gates. The circuit has symbols for
+    it, and each point of the sweep is one mask.
+
+    Attributes:
+        jobs: All of the plan's jobs.
+        place: Its index among them, in running order.
+
+    Example:
+        >>> import jm_cirq
+        >>> experiment = jm_cirq.Experiment("hubbard:1x2", "hartree-fock", scheme="four-round")
+        >>> job = experiment.plan(shots=400, repetitions=10, seed=1).jobs[0]
+        >>> job.shots == len(job.sweep) * job.repetitions
+        True
+    """
 
     jobs: Jobs
     place: int

@@ -21,7 +21,7 @@ from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import energy
 from jm_cirq.noise.dampings import PropagatedDampings, density_dampings
 from jm_cirq.noise.density import MAX_QUBITS, require_density_size
-from jm_cirq.noise.prepared import Place, PreparedValues, place_of
+from jm_cirq.noise.preparation_values import Place, PreparedValues, place_of
 from jm_cirq.noise.transfer import is_pauli
 from jm_cirq.preparations.symmetries import outside_sector_note
 from jm_cirq.sampling.fast import PREPARATION_TWIRL_NOTE, TWIRL_NOTE
@@ -54,6 +54,16 @@ def require_engine(engine: str, options: NoiseOptions, find_sketch: Callable[[],
 
 
 def error_report(simulation: Simulation, engine: str, breakdown: bool) -> ErrorReport:
+    """The exact bias of a noisy simulation.
+
+    Args:
+        simulation: The state, the circuits and the true noise.
+        engine: "density", "propagation", or "auto" for the first where it is needed and quick.
+        breakdown: Whether to find the bias from each source, coupler and qubit too.
+
+    Returns:
+        Each term's damping and bias.
+    """
     require_fixed_settings(simulation.setup.scheme)
     setup, noise = simulation.within_reach, simulation.noise
     assert noise is not None

@@ -12,7 +12,7 @@ from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.orbitals import state_in_orbitals
 from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.dampings import PropagatedDampings, density_dampings
-from jm_cirq.noise.framed import FramedValues, density_values
+from jm_cirq.noise.frame_values import FramedValues, density_values
 from jm_cirq.noise.program import term_strings
 from jm_cirq.schemes.frames.space import FrameSpace
 from jm_cirq.setups.setup import Setup
@@ -70,9 +70,7 @@ class FrameErrors:
 
     @property
     def work(self) -> float:
-        return sum(
-            8.0 * len(each.propagation.words) * len(each.program.sites) for each in self._moved
-        )
+        return 8.0 * sum(len(m.propagation.words) * len(m.program.sites) for m in self._moved)
 
     @cached_property
     def _moved(self) -> list[FramedValues]:

@@ -7,15 +7,26 @@ from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import Json
 from jm_cirq.devices.names import as_element, element_name
+from jm_cirq.noise.circuit_parts import circuit_layers
 from jm_cirq.noise.dampings import PropagatedDampings
 from jm_cirq.noise.program import Event, Program
-from jm_cirq.noise.stages import circuit_layers
 from jm_cirq.noise.transfer import Channel
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.setups.setup import Setup
 
 
 def reach(setup: Setup, qubits: object, moment: int, setting: int | None) -> list[Json]:
+    """The estimates that one error can change.
+
+    Args:
+        setup: The circuits and their estimator.
+        qubits: The qubit or coupler that the error wipes out, such as "3_4" or "3_4-3_5".
+        moment: It acts after this moment: 0 is the mask, and −1 the readout.
+        setting: In this setting, or with None in all that have the moment.
+
+    Returns:
+        A row for each term and setting, whose "exposure" is the share of the signal that is lost.
+    """
     require_fixed_settings(setup.scheme)
     compiler, settings = setup.compiler, range(setup.scheme.first_frame)
     if not settings or setting in range(len(settings), len(setup.scheme.settings)):

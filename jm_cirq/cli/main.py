@@ -263,6 +263,7 @@ def study(file: str, out: str, as_json: bool, **rest: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Runs a command and returns its exit status. Bad input prints one line, and no traceback."""
     try:
         # The commands print their warnings with the result.
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):

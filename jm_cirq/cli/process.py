@@ -13,6 +13,7 @@ OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def run() -> int:
+    """Runs the command in `sys.argv`, and returns its exit status."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     finished: list[int] = []
 

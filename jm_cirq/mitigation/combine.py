@@ -51,10 +51,12 @@ class Mitigation:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The techniques' names, in running order."""
         return tuple(stage.name for stage in self.stages)
 
     @property
     def provided(self) -> frozenset[str]:
+        """All that the techniques provide."""
         return frozenset(effect for stage in self.stages for effect in stage.provides)
 
     def suited_to(self, record: Record, preparation: NativeCircuit | None = None) -> "Mitigation":
@@ -121,6 +123,7 @@ MitigationLike = Mitigation | str | Technique | Iterable[str | Technique] | None
 
 
 def undivided_note(lost: np.ndarray, coefficients: np.ndarray | None = None) -> tuple[str, ...]:
+    """A warning if any term stayed damped. With `coefficients` it bounds the bias."""
     if not lost.any():
         return ()
     bound = "" if coefficients is None else f", by at most {np.abs(coefficients) @ lost:.3g} in all"

@@ -36,7 +36,7 @@ SMALLEST_REST = 0.5
 
 
 def spread(replicates: np.ndarray) -> np.ndarray:
-    """The standard error of row 0."""
+    """The standard error of row 0, from the other rows of an array of replicates."""
     return np.sqrt(((replicates[1:] - replicates[0]) ** 2).sum(axis=0))
 
 
@@ -50,13 +50,18 @@ def resolved(damping: np.ndarray) -> np.ndarray:
 
 @dataclass
 class Outcome:
-    """The terms' values once the settings are mixed.
+    """The terms' values once the settings are mixed, as `Technique.finish` gets them.
 
     Attributes:
-        terms: The observable's, then those that techniques asked for, on the qubits' modes.
-        values: Their replicates.
-        doubts: For each cause, a change to the values as large as the bias that it may leave.
+        record: The run, without its exact values.
+        terms: The observable's, then those that techniques asked for, on the qubits' modes. Each is
+            a row of Majorana indices, filled up with −1.
+        values: [replicate, term]. Row 0 is the estimate, and the others give its jackknife error.
+        doubts: Systematic errors: for each cause, a change to the values as large as the bias that
+            it may leave. They are added to the error bar in quadrature.
         lost: The share of each term that stayed damped.
+        degrees_of_freedom: Of the jackknife variance.
+        notes: For the result. A technique may add its own.
         uncontrolled: The values without the control variate, if that was used.
     """
 
@@ -70,13 +75,27 @@ class Outcome:
     uncontrolled: np.ndarray | None = None
 
     def combined(self, sums: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Replicates of sums of the terms, each with as much of the control variate as helps it."""
+        """Sums of the terms, each with as much of the control variate as helps it.
+
+        Args:
+            sums: A linear map from [replicate, term] to [replicate, sum].
+
+        Returns:
+            [replicate, sum].
+        """
         if self.uncontrolled is None:
             return sums(self.values)
         return without_harm(sums(self.values), sums(self.uncontrolled), self.record.cautious)
 
     def first(self, count: int) -> "Outcome":
-        """For so many of the terms."""
+        """Drops the terms that only techniques asked for.
+
+        Args:
+            count: How many terms to keep.
+
+        Returns:
+            A copy with those alone.
+        """
         return replace(
             self,
             terms=self.terms[:count],
@@ -95,21 +114,34 @@ class Stage(Protocol):
 
 
 class Readings:
-    """The wanted terms, followed by every diagonal pair and quadruple that is not among them.
+    """Each setting's estimates of the terms, as `Technique.apply` gets and changes them.
+
+    A setting is one measurement circuit, and its estimate of a term is value/damping. Arrays are
+    [replicate, term]: row 0 is the estimate, and each other row is the estimate moved by one block
+    of masks, for a jackknife. The terms are the wanted ones, followed by every diagonal pair and
+    quadruple that is not among them.
+
+    Args:
+        record: The run, without its exact values.
+        estimator: Has the wanted terms, and each setting's share in them.
+        selections: The tests that a shot must pass.
 
     Attributes:
-        terms: All of those, on the qubits' modes.
+        terms: Rows of Majorana indices, filled up with −1, on the qubits' modes.
+        degrees: Each term's number of Majoranas.
         shares: [setting, term], and 0 for the added terms.
-        diagonal: The places of `monomials.diagonal_terms`.
+        diagonal: The places of q_i = 2n_i − 1 for each mode, and then of q_i·q_j for i < j.
         settings: Those in use.
         values: For each of them, the damped values.
         dampings: For each of them, what to divide the values by.
         corrections: For some, a function that `measured` applies to every run but the vacuum's.
         faults: The errors that the identity's circuit makes, as its folds measure them, or 0.
-        doubts: For each cause and setting, a bias that may be left in the corrected values.
+        doubts: Systematic errors: for each cause and setting, a bias that may be left in the
+            corrected values.
+        notes: For the result. A technique may add its own.
         provided: What the run's techniques provide.
-        memo: Slow results that techniques keep, from the vacuum's circuits alone. They are
-            shared with `of_preparation`, and between the points of a sweep.
+        memo: Slow results that techniques keep, from the vacuum's circuits alone. They are shared
+            with `of_preparation`, and between the points of a sweep.
     """
 
     def __init__(
@@ -145,7 +177,15 @@ class Readings:
         self.dampings = {k: np.ones((self.blocks + 1, 1)) for k in settings}
 
     def of_preparation(self, base: Variant, before: Stage) -> "Readings":
-        """The same terms from the circuits like `base`, after all techniques `before` one."""
+        """Reads the same terms from another preparation, such as a training circuit.
+
+        Args:
+            base: Any of that preparation's circuits.
+            before: The caller. All techniques that run before it are applied.
+
+        Returns:
+            New readings, for the settings that the preparation was run in.
+        """
         held = {variant.undressed for variant in self.record.variants}
         other = copy.copy(self)
         other._start(base, [k for k in self.settings if replace(base, setting=k) in held])
@@ -154,14 +194,22 @@ class Readings:
         return other
 
     def unselected(self) -> "Readings":
-        """For measuring circuits over all of their shots."""
+        """For measuring circuits without post-selection.
+
+        Returns:
+            A copy whose `measured` uses all shots.
+        """
         other = copy.copy(self)
         other.selections, other.checks, other._measured, other._kept = (), None, {}, {}
         other._uncontrolled = {}
         return other
 
     def uncontrolled(self) -> "Readings | None":
-        """A fresh start without the control variate, if that was used beyond the vacuum."""
+        """For comparing an analysis with one that has no control variate.
+
+        Returns:
+            Readings before any technique, or None if only the vacuum's circuits used one.
+        """
         if not self._uncontrolled:
             return None
         other = copy.copy(self)
@@ -170,28 +218,69 @@ class Readings:
         return other
 
     def variant(self, setting: int, **changes: Any) -> Variant:
-        """The circuit that a setting's values come from, or one like it."""
+        """Names the circuit that a setting's values come from, or one like it.
+
+        Args:
+            setting: The setting's number.
+            **changes: Other fields of `Variant`, such as fold=3.
+
+        Returns:
+            The variant, for `measured`.
+        """
         return replace(self._base, setting=setting, **changes)
 
     def is_counted(self, setting: int) -> bool:
-        """Whether a setting's shots are selected by their electrons, so that nothing is damped."""
+        """Says whether a setting's shots are selected by their electrons.
+
+        Args:
+            setting: The setting's number.
+
+        Returns:
+            True if so: errors then discard shots, and damp nothing.
+        """
         return self.checks is not None and self.checks.counts(setting)
 
     def correct(
         self, setting: int, correction: Callable[[Variant, np.ndarray], np.ndarray]
     ) -> None:
+        """Corrects all circuits of a setting from now on, and sets its values anew.
+
+        Args:
+            setting: The setting's number.
+            correction: From a circuit and its [replicate, term] to better values. The vacuum's
+                circuits are left alone.
+        """
         self.corrections[setting] = correction
         self.values[setting] = self.measured(self.variant(setting))
 
     def doubt(self, cause: str, setting: int, bias: np.ndarray) -> None:
-        """Counts a possible bias of the corrected values into the error bar."""
+        """Counts a systematic error into the error bar.
+
+        Args:
+            cause: Any name. Biases of one cause add up, and different causes add in quadrature.
+            setting: The setting's number.
+            bias: For each term, the bias that may be left in its corrected value.
+        """
         self.doubts[cause][setting] = bias
 
     def subtract(self, setting: int, error: np.ndarray) -> None:
-        """Takes replicates of an error off the corrected values."""
+        """Takes an error off a setting's corrected values.
+
+        Args:
+            setting: The setting's number.
+            error: [replicate, term].
+        """
         self.values[setting] = self.values[setting] - error * self._divisors(setting)
 
     def estimator_of(self, variant: Variant) -> Estimator:
+        """Finds how a circuit's bits are read.
+
+        Args:
+            variant: The circuit.
+
+        Returns:
+            The estimator of all `terms`, without the setting's rotation if the circuit has none.
+        """
         return self._unrotated if variant.reads_modes else self.estimator
 
     @cached_property
@@ -199,7 +288,15 @@ class Readings:
         return unrotated(self.estimator)
 
     def measured(self, variant: Variant) -> np.ndarray:
-        """The mean estimate of each term from one circuit, over the selected shots."""
+        """The mean estimate of each term from one circuit, over the selected shots.
+
+        Args:
+            variant: A circuit that was planned.
+
+        Returns:
+            [replicate, term], not divided by any damping. Only diagonal terms are read from the
+                vacuum, and from other circuits also those that the setting has a share in.
+        """
         variant = variant.undressed
         if variant not in self._measured:
             self._measured[variant] = self._measure(variant)
@@ -208,10 +305,25 @@ class Readings:
         return self._measured[variant]
 
     def kept(self, variant: Variant) -> int:
-        """How many shots of a circuit that has been measured were selected."""
+        """Counts the shots that passed post-selection.
+
+        Args:
+            variant: A circuit that has been `measured`.
+
+        Returns:
+            The number of its selected shots.
+        """
         return self._kept[variant.undressed]
 
     def batches(self, variant: Variant) -> list[Batch]:
+        """Finds a circuit's raw data, and refuses a circuit that was not run.
+
+        Args:
+            variant: The circuit.
+
+        Returns:
+            The record's batches of it, one for each job.
+        """
         if not (batches := self.record.select(variant)):
             raise InputError(
                 f"the record holds no {variant}: ask for this mitigation when the run is planned"
@@ -219,15 +331,33 @@ class Readings:
         return batches
 
     def vacuum_dampings(self, variant: Variant) -> np.ndarray:
-        """λ of the diagonal terms, from a circuit run on the vacuum, where every q is −1."""
+        """Measures dampings on the vacuum, where every q_i is −1.
+
+        Args:
+            variant: A circuit that starts from the vacuum.
+
+        Returns:
+            [replicate, term]: measured over ideal values, for the diagonal terms.
+        """
         return self.measured(variant) * (-1.0) ** (self.degrees // 2)
 
     def corrected(self, setting: int) -> np.ndarray:
-        """The values over their dampings, but undivided where a damping is not resolved."""
+        """A setting's best estimates so far.
+
+        Args:
+            setting: The setting's number.
+
+        Returns:
+            The values over their dampings, but undivided where a damping is too small or uncertain.
+        """
         return self.values[setting] / self._divisors(setting)
 
     def mitigated(self) -> Outcome:
-        """After all of the techniques."""
+        """Runs every technique's `apply` and `finish`. A technique has no need to call it.
+
+        Returns:
+            The final values of the wanted terms.
+        """
         for technique in self.techniques:
             technique.apply(self)
         outcome = self.finish()
@@ -236,6 +366,11 @@ class Readings:
         return outcome
 
     def finish(self) -> Outcome:
+        """Mixes the settings with their shares.
+
+        Returns:
+            The wanted terms' values as they now stand.
+        """
         shares = self.shares[self.settings]
         good = np.array(
             [np.broadcast_to(resolved(self.dampings[k]), len(self.degrees)) for k in self.settings]
@@ -262,7 +397,17 @@ class Readings:
         )
 
     def replicates(self, sums: np.ndarray, shots: np.ndarray, variant: Variant) -> np.ndarray:
-        """Of Σ sums/Σ shots, from each block's."""
+        """Makes replicates of a mean of your own.
+
+        Args:
+            sums: [block, quantity], summed over the shots of each of at most `blocks` blocks of
+                masks.
+            shots: The number of shots in each block.
+            variant: The circuit that they come from.
+
+        Returns:
+            [replicate, quantity] of Σ sums/Σ shots.
+        """
         filled = np.count_nonzero(shots)
         if filled < 2:
             raise InputError(

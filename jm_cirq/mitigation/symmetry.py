@@ -1,4 +1,7 @@
-"""Rescaling by known particle number and spin, as in symmetry-adjusted classical shadows."""
+"""Rescaling by known particle number and spin, as in symmetry-adjusted classical shadows.
+
+Terms are weighted by their visibility: how well a setting sees them, from 0 to 1.
+"""
 
 import itertools
 from dataclasses import dataclass

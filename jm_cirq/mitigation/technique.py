@@ -37,6 +37,17 @@ class Technique(Plugin):
         replaces: A technique that provides any of these still runs its circuits, but its
             corrections give way to this one's.
         knows_frames: Whether it allows for the frame that follows each preparation that it adds.
+
+    Example:
+        >>> import jm_cirq
+        >>> class Rescale(jm_cirq.Technique):
+        ...     name = "rescale"
+        ...     def apply(self, readings):  # Undoes readout errors of a known 1%.
+        ...         for k in readings.settings:
+        ...             readings.dampings[k] = readings.dampings[k] * 0.98 ** (readings.degrees / 2)
+        >>> noisy = jm_cirq.Experiment("hubbard:1x2", scheme="four-round", noise="readout=0.01")
+        >>> noisy.estimate(4000, seed=1, mitigation=Rescale()).mitigation
+        'rescale'
     """
 
     registered: ClassVar[dict[str, type["Technique"]]] = {}
@@ -48,39 +59,91 @@ class Technique(Plugin):
     knows_frames: ClassVar[bool] = False
 
     def plan(self, planning: Planning) -> None:
-        """Adds circuits to `planning.shots`, or changes those that are there."""
+        """Asks for circuits, before any shot is spent.
+
+        Args:
+            planning: The run so far. Add circuits to its `shots`, or change those that are there.
+        """
 
     def require(self, record: Record) -> None:
-        """Refuses a run that the technique cannot serve, before any shot is spent."""
+        """Raises `InputError` for a run that the technique cannot serve, before any shot is spent.
+
+        Args:
+            record: The scheme and the state's symmetries. In an analysis it has the bits too.
+        """
 
     def why_idle(self, record: Record, provided: Collection[str]) -> str | None:
-        """Why it has nothing to do for this state, beside techniques that have `provided` this.
+        """Says why it has nothing to do for this state.
 
-        A single run is then refused, and a sweep goes without the technique at that point.
+        Args:
+            record: The run, or one point of a sweep.
+            provided: What the run's techniques provide.
+
+        Returns:
+            None if it has work. With a reason a single run is refused, and a sweep goes without the
+                technique at that point.
         """
         return None
 
     def reaches_preparation(self, record: Record) -> bool:
-        """Whether it removes the bias of the preparation's gates. If none does, a run warns."""
+        """Says whether it removes the bias of the preparation's gates.
+
+        Args:
+            record: The run that is analysed.
+
+        Returns:
+            False by default. If no technique does, a run with a noisy preparation warns.
+        """
         return False
 
     def needs(self, variant: Variant) -> bool:
-        """Whether it must be left out of an analysis that lacks this circuit's results."""
+        """Says which circuits it cannot do without, should their jobs be lost.
+
+        Args:
+            variant: One of the run's circuits.
+
+        Returns:
+            Whether it must be left out of an analysis that lacks that circuit's results.
+        """
         return False
 
     def selection(self, record: Record) -> Selection | None:
-        """Which shots to keep."""
+        """Post-selects shots, in every circuit, before any technique reads them.
+
+        Args:
+            record: The run that is analysed.
+
+        Returns:
+            A function of a batch and some of its shots, with True for each to keep. None keeps all.
+        """
         return None
 
     def extra_terms(self, record: Record) -> np.ndarray | None:
-        """Terms that `finish` needs beside the observable's, as far as the scheme sees them."""
+        """Asks for terms that `finish` needs beside the observable's.
+
+        Args:
+            record: The run that is analysed.
+
+        Returns:
+            None, or rows of increasing Majorana indices, filled up with −1. Those that the scheme
+                does not see are left out.
+        """
         return None
 
     def apply(self, readings: Readings) -> None:
-        """Updates each setting's values or dampings."""
+        """Corrects each setting, after the techniques of a lower `order`.
+
+        Args:
+            readings: Change its `values` or `dampings` in place. Treat all rows of an array alike,
+                and the error bar will include the correction's own shot noise.
+        """
 
     def finish(self, outcome: Outcome) -> None:
-        """Updates the terms' values once the settings are mixed."""
+        """Corrects the terms once the settings are mixed, after every technique's `apply`.
+
+        Args:
+            outcome: Change its `values` in place, all rows alike.
+        """
 
     def read_together(
         self,
@@ -88,15 +151,29 @@ class Technique(Plugin):
         terms: np.ndarray,
         mitigated: Callable[[Sequence[Estimator]], Outcome],
     ) -> Outcome | None:
-        """For a record with frames: the terms from all its parts at once, or None to read each.
+        """Reads all frames at once. A frame is an orbital rotation with a record of its own.
 
-        `mitigated` puts one estimator for each of `parts_of(record)` through the other techniques.
+        Args:
+            record: The whole run, whose scheme has frames.
+            terms: The terms that are asked for, as rows of Majorana indices.
+            mitigated: Puts one estimator for each of `parts_of(record)` through the other
+                techniques.
+
+        Returns:
+            The outcome for `terms`, or None to have each frame read by itself.
         """
         return None
 
     @classmethod
     def from_details(cls, details: Sequence[str]) -> "Technique":
-        """From what follows the name in `str(self)`, split at colons."""
+        """Makes the technique from text such as "refold:fold=5", as a record keeps it.
+
+        Args:
+            details: What follows the name, split at colons: each is option=value, in JSON.
+
+        Returns:
+            The technique with those options.
+        """
         try:
             options = {key: json.loads(value) for key, value in (d.split("=", 1) for d in details)}
             return cls(**options)

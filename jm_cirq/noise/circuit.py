@@ -14,17 +14,11 @@ from jm_cirq.devices.native import NativeCircuit, NativeGate
 from jm_cirq.devices.pulses import physical_part
 from jm_cirq.devices.to_cirq import native_moments
 from jm_cirq.devices.twirling import FRAME_PART, PREPARATION_PART
-from jm_cirq.noise.applied import noisy_pieces, noisy_steps, refusal
+from jm_cirq.noise.channels import KnownMatrices, Sides, channel_maker, grouped, is_own
+from jm_cirq.noise.circuit_parts import Parts, circuit_layers, is_framed, parts_of
+from jm_cirq.noise.cirq_models import noisy_pieces, noisy_steps, refusal
 from jm_cirq.noise.known_qubits import within
 from jm_cirq.noise.program import Event, Program
-from jm_cirq.noise.stages import Parts, circuit_layers, is_framed, parts_of
-from jm_cirq.noise.surroundings import (
-    KnownMatrices,
-    Sides,
-    channel_maker,
-    grouped,
-    is_own,
-)
 from jm_cirq.noise.transfer import Channel, kraus_operators
 from jm_cirq.noise.twirled import averaged
 
@@ -53,6 +47,7 @@ class NoisyCompiler:
         return is_own(self.model)
 
     def program(self, variant: Variant) -> Program:
+        """A circuit's noise from its mask on. Non-Pauli noise is replaced by its Pauli twirl."""
         if not (self.is_own or is_framed(self.compiler, variant)) and (self._parts(variant).frame):
             raise refusal(
                 self.model,
@@ -62,6 +57,7 @@ class NoisyCompiler:
         return self._program(variant, variant.after_mask, self.events, "setting", "readout")
 
     def frame_program(self, variant: Variant) -> Program:
+        """The same for the frame, the orbital rotation before the mask."""
         return self._program(variant, variant.in_frame, self.frame_events, "frame")
 
     def digest(self, variant: Variant, *parts: str) -> tuple[bytes, ...]:

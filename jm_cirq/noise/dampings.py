@@ -1,7 +1,9 @@
 """The exact factor λ by which noise rescales each term's estimate from one setting.
 
-The mask is a full Pauli twirl, so any channel Λ after it only replaces det(R[A,B]) by
-2⁻ᴺ·Tr[γ_B·Λ(γ_A)]. An estimator's weights w[A,B] then give λ_A = Σ_B w[A,B]·that.
+The setting rotates the Majoranas by a matrix R, and B runs over the sets of measured qubits. The
+mask is a full Pauli twirl, so any channel Λ after it only replaces det(R[A,B]) by
+2⁻ᴺ·Tr[γ_B·Λ(γ_A)]. An estimator's weights w[A,B] then give λ_A = Σ_B w[A,B]·that. A term whose
+visibility is 0 is not seen by the setting, and is left out.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,13 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jm_cirq.circuits.paulis import (
-    IDENTITY,
-    Pauli,
-    as_words,
-    multiply,
-    signs_of,
-)
+from jm_cirq.circuits.paulis import IDENTITY, Pauli, as_words, multiply, signs_of
 from jm_cirq.common.errors import require_memory
 from jm_cirq.common.work import progress, threaded
 from jm_cirq.estimation.estimator import Estimator

@@ -19,6 +19,7 @@ TILE = 32
 
 
 def require_density_size(qubits: int, advice: str) -> None:
+    """Refuses more qubits than a density matrix can hold, and gives this advice."""
     if qubits > MAX_QUBITS:
         raise InputError(
             f"a density matrix holds at most {MAX_QUBITS} qubits, and this circuit has "

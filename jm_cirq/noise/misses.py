@@ -11,11 +11,11 @@ from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.pulses import physical_part
 from jm_cirq.devices.synthesis import cirq_gate
-from jm_cirq.noise.applied import listed, noisy_pieces
+from jm_cirq.noise.channels import is_own
 from jm_cirq.noise.circuit import NoisyCompiler
+from jm_cirq.noise.circuit_parts import noisy_circuit
+from jm_cirq.noise.cirq_models import listed, noisy_pieces
 from jm_cirq.noise.models import Noise
-from jm_cirq.noise.stages import noisy_circuit
-from jm_cirq.noise.surroundings import is_own
 from jm_cirq.preparations.preparation import Preparation
 from jm_cirq.preparations.user import UserCircuit
 

@@ -44,6 +44,13 @@ class Noise(cirq.NoiseModel):
         crosstalk: Likewise exp(−i·crosstalk/2·Z⊗Z) on every pair of neighbours.
         channel1: Kraus operators, or a Cirq gate, applied after each one-qubit gate.
         channel2: The same after each two-qubit gate.
+
+    Example:
+        >>> import cirq, jm_cirq
+        >>> noise = jm_cirq.Noise(depolarize2=0.01, readout={"default": 0.02, "0_1": 0.05})
+        >>> circuit = cirq.Circuit(cirq.CZ(*cirq.GridQubit.rect(1, 2))).with_noise(noise)
+        >>> [operation.gate for operation in circuit[1]]
+        [cirq.depolarize(p=0.01, n_qubits=2)]
     """
 
     depolarize1: Rate = 0.0
@@ -56,8 +63,8 @@ class Noise(cirq.NoiseModel):
     overrotation: Rate = 0.0
     detuning: Rate = 0.0
     crosstalk: Rate = 0.0
-    channel1: Any = None
-    channel2: Any = None
+    channel1: cirq.Gate | Sequence[np.ndarray] | None = None
+    channel2: cirq.Gate | Sequence[np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -67,7 +74,15 @@ class Noise(cirq.NoiseModel):
 
     @classmethod
     def parse(cls, text: str) -> "Noise":
-        """From "key=value,…". A key such as readout@3_4 or depolarize2@3_4-3_5 is local."""
+        """Reads the text that `--noise` takes.
+
+        Args:
+            text: "key=value,…". A key such as readout@3_4 or depolarize2@3_4-3_5 sets the rate of
+                one qubit or coupler, named by row and column.
+
+        Returns:
+            The model with those rates.
+        """
         keys = [field.name for field in fields(cls) if field.name not in CHANNELS]
         rates: dict[str, dict[str, float]] = {}
         for entry in filter(str.strip, text.split(",")):
@@ -93,19 +108,41 @@ class Noise(cirq.NoiseModel):
         return {name: sorted(rate) for name, rate in rates.items() if rate and () not in rate}
 
     def require_within(self, elements: set[Element]) -> None:
-        """A rate for a qubit that does not exist is a mistake that would otherwise do nothing."""
+        """Refuses a rate for a qubit or coupler that does not exist, which would do nothing.
+
+        Args:
+            elements: Those that exist, each as a tuple of one or two (row, column).
+        """
         for name, rate in vars(self).items():
             if isinstance(rate, dict) and (absent := set(rate) - elements - {()}):
                 where = element_name(min(absent))
                 raise InputError(f"{name} is given for {where}, which does not exist here")
 
     def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+        """Cirq's hook, which `circuit.with_noise` calls.
+
+        Args:
+            moment: Native gates, or a measurement.
+            system_qubits: All of the circuit's qubits, since idle ones have noise too.
+
+        Returns:
+            The moment between its channels, which are tagged as virtual.
+        """
         if self.is_virtual_moment(moment):
             return moment
         before, after = self.around(physical_part(moment), system_qubits)
         return [*virtual_moments(before), moment, *virtual_moments(after)]
 
     def around(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> Surroundings:
+        """The channels of one moment.
+
+        Args:
+            moment: Only the gates that take time, or a measurement.
+            system_qubits: All of the circuit's qubits.
+
+        Returns:
+            The channels before it, which are readout errors, and those after it.
+        """
         before, after = [], []
         for operation in moment:
             qubits = operation.qubits

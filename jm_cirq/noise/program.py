@@ -57,6 +57,7 @@ class Program:
 
     @classmethod
     def of(cls, events: Sequence[Event], size: int, gate: str) -> "Program":
+        """From gates and channels in time order, on `size` qubits with this native `gate`."""
         tableau, offsets = Tableau(size), _Offsets(size)
         last = {q: place for place, event in enumerate(events) for q in event.qubits}
         sites, twirled = [], False

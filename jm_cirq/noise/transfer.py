@@ -84,6 +84,7 @@ def commutation_signs(size: int) -> np.ndarray:
 
 
 def is_pauli(matrix: np.ndarray) -> bool:
+    """Whether a Pauli transfer matrix is diagonal, as that of a mixture of Pauli errors is."""
     return bool(np.abs(matrix - np.diag(np.diagonal(matrix))).max() < 1e-11)
 
 

@@ -29,6 +29,17 @@ def plot(
         names: The observables or labels to draw; by default all.
         against: For a sweep the symbol on the x axis, and otherwise that axis's label.
         path: Also saves it there, as PNG, SVG or PDF.
+
+    Returns:
+        A matplotlib figure, which shows itself in a notebook. Its title names any estimates that
+            have warnings.
+
+    Example:
+        >>> import jm_cirq
+        >>> record = jm_cirq.Experiment("hubbard:1x2", scheme="four-round").collect(4000, seed=1)
+        >>> figure = jm_cirq.plot(jm_cirq.analyze(record, "densities"))
+        >>> figure.axes[0].get_xlabel()
+        'estimate ± standard error'
     """
     names = [names] if isinstance(names, str) else names
     if isinstance(results, Sweep):
@@ -75,9 +86,8 @@ def _side_by_side(named: Mapping[str, Estimate]) -> Figure:
     axes, estimates = figure.subplots(), list(named.values())
     values, errors = np.array([(each.energy, each.standard_error) for each in estimates]).T
     axes.errorbar(values, range(len(named)), None, errors, "o", capsize=3, label="estimate")
-    if known := [
-        (e.exact_energy, k) for k, e in enumerate(estimates) if e.exact_energy is not None
-    ]:
+    exact = [each.exact_energy for each in estimates]
+    if known := [(value, row) for row, value in enumerate(exact) if value is not None]:
         axes.plot(*zip(*known), "k|", markersize=12, label="exact")
     axes.set_yticks(range(len(named)), list(map(literal, named)))
     axes.set(xlabel="estimate ± standard error", ylim=(len(named) - 0.4, -0.6))

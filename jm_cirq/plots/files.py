@@ -30,6 +30,7 @@ def literal(text: str) -> str:
 
 
 def picture_format(path: PathLike) -> str:
+    """ "png", "svg" or "pdf", by a file's name. Any other ending is refused."""
     suffix = Path(path).suffix.lstrip(".").lower()
     if suffix not in FORMATS:
         raise InputError(f"cannot draw {path}: the name must end in .{', .'.join(FORMATS)}")
@@ -37,5 +38,6 @@ def picture_format(path: PathLike) -> str:
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
+    """Writes a figure in the format that the name gives, whole or not at all."""
     with atomic_write(path) as file:
         figure.savefig(file, format=picture_format(path), dpi=DOTS_PER_INCH)

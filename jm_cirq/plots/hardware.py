@@ -27,6 +27,7 @@ LARGEST_CHIP = np.array([6.5, 9.0])
 
 
 def placement_figure(device: Device, compiler: Compiler) -> Figure:
+    """The chip with its calibrated error rates, and the mode or ancilla on each qubit in use."""
     rates = {element: 100 * rate for element, rate in device.error_rates().items()}
     scales = []
     for size, label, colours in ((1, "readout", "Blues"), (2, f"{device.gate} Pauli", "YlOrRd")):
@@ -60,6 +61,7 @@ def heat_map_figure(biases: Mapping[str, float], compiler: Compiler) -> Figure:
 
 
 def schedule_figure(schedule: Schedule) -> Figure:
+    """A circuit's gates as bars, with a row for each qubit and nanoseconds along the axis."""
     rows = {qubit: row for row, qubit in enumerate(schedule.slots[-1].qubits)}
     colours: dict[str, str] = {}
     others = {"phased-xz": "#6baed6", "measure": "#74c476", "wait": GREY, "physical-z": "#9e9ac8"}

@@ -15,7 +15,7 @@ from jm_cirq.plots.files import Picture, literal
 
 Groups = Mapping[str, list[Json]]
 ACCURACY_MHA, MOST_PANELS = 1.6, 24
-BLUE, ORANGE = "#9ecae1", "#fd8d3c"
+BARS = (("expected RMSE", "#9ecae1"), ("worse than no mitigation", "#fd8d3c"))
 
 
 def rmse_figure(groups: Groups, order: list[str]) -> Figure:
@@ -23,10 +23,7 @@ def rmse_figure(groups: Groups, order: list[str]) -> Figure:
     figure, panels = _panels(groups, 4, (3.2, 1.2 + 0.24 * len(order)), sharey=True)
     for axes, rows in panels:
         raw = next((row["expected_rmse"] for row in rows if row["mitigation"] == "none"), math.inf)
-        for label, colour, is_worse in (
-            ("expected RMSE", BLUE, False),
-            ("worse than no mitigation", ORANGE, True),
-        ):
+        for is_worse, (label, colour) in enumerate(BARS):
             if own := [row for row in rows if (row["expected_rmse"] > raw) == is_worse]:
                 places = [order.index(row["mitigation"]) for row in own]
                 values, errors = _with_errors(own)
@@ -47,6 +44,7 @@ def rmse_figure(groups: Groups, order: list[str]) -> Figure:
 
 
 def strength_figure(groups: Groups, order: list[str]) -> Figure:
+    """Each mitigation's expected RMSE against the noise scale, in a panel for each experiment."""
     figure, panels = _panels(groups, 3, (4, 3.8), sharey=False)
     for axes, rows in panels:
         for place, name in enumerate(order):

@@ -15,6 +15,7 @@ DEFINITE = 1e-4
 def symmetries_within(
     state: State | SolvableState, claims: Symmetries, encoding: Encoding
 ) -> Symmetries:
+    """The claimed parity, electrons and spin, each replaced by None unless the state has it."""
     modes = encoding.modes
     means = state.expectations(diagonal_terms(modes))
     square = np.eye(modes)

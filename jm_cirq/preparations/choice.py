@@ -12,10 +12,13 @@ import numpy as np
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note
+from jm_cirq.fermions.conversions import from_openfermion
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.fermions.quadratic import quadratic_ground_state
 from jm_cirq.fermions.sectors import conserves
 from jm_cirq.fermions.states import GaussianState, State, VectorState
+from jm_cirq.inputs.params import parse_params
 from jm_cirq.inputs.states import read_state
 from jm_cirq.preparations.arrays import array_state
 from jm_cirq.preparations.family import Family
@@ -130,7 +133,7 @@ class StateOptions:
         return UserCircuit.read(circuit, encoding, self.qubit_order, self.layout, params)
 
     def _circuit(self, circuit: "cirq.AbstractCircuit", encoding: Encoding) -> Preparation:
-        from jm_cirq.inputs.params import parse_params
+
         from jm_cirq.preparations.geometry import own_grid_layout
 
         points = parse_params(self.params)
@@ -145,9 +148,6 @@ def _quadratic_ground_state(
 ) -> tuple[State, tuple[str, ...]]:
     """In the Hamiltonian's sector, as far as the operator conserves it."""
     import openfermion
-
-    from jm_cirq.fermions.conversions import from_openfermion
-    from jm_cirq.fermions.quadratic import quadratic_ground_state
 
     if not isinstance(given, openfermion.QuadraticHamiltonian):
         raise InputError(f"cannot make a state from a {type(given).__name__}")

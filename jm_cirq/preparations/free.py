@@ -30,11 +30,7 @@ def gaussian_circuit(state: GaussianState, *, reorder: bool = True) -> FreeCircu
     left, weights, right = np.linalg.svd(state.covariance)
     if weights.min() < 1 - NORM_TOLERANCE:
         raise InputError("no circuit prepares a mixed Gaussian state: use the built-in sampler")
-    return _circuit(left @ right, reorder)
-
-
-def _circuit(covariance: np.ndarray, reorder: bool) -> FreeCircuit:
-    modes = len(covariance) // 2
+    covariance, modes = left @ right, state.modes
     coupled = np.abs(covariance).reshape(modes, 2, modes, 2).max(axis=(1, 3)) > TOLERANCE
     np.fill_diagonal(coupled, False)
     line: np.ndarray = np.arange(modes)

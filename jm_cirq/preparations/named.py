@@ -17,8 +17,11 @@ from jm_cirq.fermions.determinants import DiagonalEnergy, best_determinant, is_l
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.ground import spin_adapted
 from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY, Hamiltonian
+from jm_cirq.fermions.mean_field import mean_field
 from jm_cirq.fermions.sectors import Sector
 from jm_cirq.fermions.states import GaussianState, occupations
+from jm_cirq.preparations.compact import cached_compact, require_compact
+from jm_cirq.preparations.free import gaussian_circuit
 from jm_cirq.preparations.preparation import (
     COMPACT,
     GROUND,
@@ -99,8 +102,6 @@ class MeanFieldState(NamedState):
     name = MEAN_FIELD
 
     def find(self) -> GateSequence:
-        from jm_cirq.fermions.mean_field import mean_field
-
         hamiltonian, encoding = self.hamiltonian, self.encoding
         found, sector = mean_field(hamiltonian), None
         notes: list[str] = [Note(_SPINS[found.restricted], "mean-field")]
@@ -124,16 +125,12 @@ class CompactState(NamedState):
     name, takes_details, follows_multiplicity = COMPACT, True, True
 
     def __post_init__(self) -> None:
-        from jm_cirq.preparations.compact import require_compact
-
         if self.details is not None and not re.fullmatch("[0-9]{1,6}", self.details):
             text = f"{self.name}:{self.details}"
             raise InputError(f"{text!r} needs a whole number of two-qubit gates, as in compact:20")
         require_compact(self.hamiltonian)
 
     def find(self) -> GateSequence:
-        from jm_cirq.preparations.compact import cached_compact
-
         hamiltonian = self.hamiltonian
         most_gates = None if self.details is None else int(self.details)
         found = cached_compact(spin_adapted(hamiltonian), most_gates, self.seed)
@@ -199,7 +196,6 @@ def free_fermions(state: GaussianState, encoding: Encoding, reorder: bool = Fals
         bits = encoding.encoded_bits(occupations(state).round().astype(int))
         flips = (Operation("x", (qubit,), PREPARATION) for qubit in np.flatnonzero(bits).tolist())
         return GateSequence(encoding=encoding, known=state, gates=tuple(flips))
-    from jm_cirq.preparations.free import gaussian_circuit
 
     found = gaussian_circuit(state, reorder=reorder and not encoding.is_reordered)
     moved = Encoding(state.modes, order=found.order)

@@ -72,10 +72,12 @@ class Preparation:
 
     @property
     def sector(self) -> Sector | None:
+        """Its electrons and spin, if they are certain."""
         return self.known_sector
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What a user should know of how it was found."""
         return self.remarks
 
     @property
@@ -84,6 +86,7 @@ class Preparation:
         raise InputError(NO_GATES)
 
     def require_gates(self) -> None:
+        """Refuses a state that no known circuit prepares."""
         if not self.has_gates:
             _ = self.operations
 

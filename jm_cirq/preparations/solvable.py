@@ -1,4 +1,7 @@
-"""States whose expectations cost polynomial time: Gaussian rotations of a stabiliser state."""
+"""States whose expectations cost polynomial time: Gaussian rotations of a stabiliser state.
+
+They are the states of twins, a preparation's solvable look-alikes, on which `train` learns.
+"""
 
 import itertools
 from collections import defaultdict

@@ -19,6 +19,7 @@ SPIN_CONTAMINATION = 0.5
 
 
 def stated_symmetries(stated: Hamiltonian | Sector) -> Symmetries:
+    """The parity, electrons and spin that a Hamiltonian or sector states, without any check."""
     if isinstance(stated, Sector):
         return Symmetries(stated.parity, stated.electrons, stated.spin)
     parity = None if stated.electrons is None else stated.electrons % 2

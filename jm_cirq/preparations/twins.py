@@ -1,6 +1,7 @@
-"""Twins of a preparation: the same native gates, at nearby angles whose state can be solved.
+"""Twins of a preparation: the training circuits of Clifford or free-fermion data regression.
 
-They are found from the gates alone, in polynomial time. The circuit itself is never simulated.
+A twin has the same native gates, and so the same noise, at nearby angles whose state can be solved.
+Twins are found from the gates alone, in polynomial time. The circuit itself is never simulated.
 """
 
 import dataclasses

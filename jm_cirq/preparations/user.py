@@ -44,6 +44,7 @@ class UserCircuit(Preparation):
         layout: Grid | None,
         params: Mapping[str, float] | None,
     ) -> "UserCircuit":
+        """Cleans a circuit as users write it, sets its symbols and finds each mode's qubit."""
         unitary, measurements = cleaned(given, params)
         names, grid, notes = mode_qubits(given, measurements, encoding.modes, qubit_order, layout)
         lines = dict(zip(names, cirq.LineQubit.range(len(names))))

@@ -26,15 +26,27 @@ def run_study(
 ) -> Json:
     """Runs the tasks of a study file that `out` does not hold yet, then writes tables and a report.
 
+    A study is a grid of experiments, and a task is one estimate: one experiment with one mitigation
+    and one seed. The same call resumes an interrupted study. With more than one worker, a script
+    must make it under `if __name__ == "__main__":`.
+
     Args:
         file: The study, in TOML.
-        out: Its directory.
+        out: Its directory, which gets report.html, summary.csv, runs.csv and results.jsonl.
         scheduler: The address of a Dask scheduler, in place of local processes.
         workers: The number of local processes; by default one for each core.
 
     Returns:
-        The counts of "tasks", and of those that "ran" now; the "summary" rows; the "ranking";
-        the "failures" of tasks that could not be finished; and the "notes" and "warnings".
+        The counts of "tasks", and of those that "ran" now; the "summary" rows; the "ranking"; the
+            "failures" of tasks that could not be finished; and the "notes" and "warnings".
+
+    Example:
+        >>> import pathlib, tempfile, jm_cirq
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     file = pathlib.Path(out, "study.toml")
+        ...     _ = file.write_text("hamiltonians = 'hubbard:1x2'")
+        ...     jm_cirq.run_study(file, out, workers=1)["ran"]
+        4
     """
     workers = None if workers is None else counted("the number of workers", workers)
     directory = Path(out)

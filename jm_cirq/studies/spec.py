@@ -18,6 +18,7 @@ from jm_cirq.circuits.layout import GAMMAS
 from jm_cirq.common.errors import InputError, require_choice, require_count
 from jm_cirq.common.files import Json, PathLike
 from jm_cirq.common.limits import counted, require_within
+from jm_cirq.devices.device import load_device
 from jm_cirq.estimation.estimator import ESTIMATORS
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.fermions.ground import spin_adapted
@@ -239,7 +240,6 @@ class _Reader:
     def _device(self, entry: str) -> tuple[str, object]:
         if _text(entry) == "none":
             return entry, None
-        from jm_cirq.devices.device import load_device
 
         device = load_device(given := self._file(entry))
         # A specification travels with its tasks, since workers may not see the file.

@@ -2,6 +2,8 @@
 
 Qubits follow the snake of Grid(2, n). Column c holds one orbital: spin up on qubit c, and spin
 down on qubit 2n − 1 − c.
+
+Each of the ladder's two rows, or rails, holds one spin. A rung joins the two spins of an orbital.
 """
 
 import math

@@ -7,6 +7,7 @@ is |1⟩, so a hop is a one-qubit rotation. One CX unfolds it.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from jm_cirq.circuits.operations import PREPARATION, Operation
 from jm_cirq.preparations.compact.ansatz import EIGHTH_TURN, HOP, PAIR, Gate
@@ -14,23 +15,18 @@ from jm_cirq.preparations.compact.ansatz import EIGHTH_TURN, HOP, PAIR, Gate
 
 def wire(gates: Sequence[Gate], filling: list[int]) -> list[Operation]:
     """The operations that make the state of tidied gates from |0…0⟩, up to a sign."""
-    wiring = _Writer(filling)
-    wiring.run(gates)
-    return wiring.operations
+    return _Writer(filling).run(gates).operations
 
 
 def count_gates(gates: Sequence[Gate], filling: list[int]) -> tuple[int, int]:
     """The CZs of `wire` and their depth, without making its operations."""
-    wiring = _Wiring(filling)
-    wiring.run(gates)
+    wiring = _Wiring(filling).run(gates)
     return wiring.cost, max(wiring.depths)
 
 
 def clifford_steps(gates: Sequence[Gate], filling: list[int]) -> list[float]:
     """For each gate with an angle, the spacing of the angles at which it is wired as Cliffords."""
-    wiring = _Wiring(filling)
-    wiring.run(gates)
-    return wiring.steps
+    return _Wiring(filling).run(gates).steps
 
 
 @dataclass(slots=True)
@@ -59,7 +55,7 @@ class _Wiring:
     def emit(self, name: str, qubits: tuple[int, ...], *angles: float) -> None:
         """Only `_Writer` keeps the operations."""
 
-    def run(self, gates: Sequence[Gate]) -> None:
+    def run(self, gates: Sequence[Gate]) -> Self:
         pairs = [gate for gate in gates if gate.kind == PAIR]
         last = len(self.filling) - 1
         copies = {last - column for gate in pairs for column in (gate.a, gate.b)}
@@ -80,6 +76,7 @@ class _Wiring:
                 self.sign(gate)
         for qubit in range(len(self.filling)):
             self.release(qubit)
+        return self
 
     def hop(self, gate: Gate) -> None:
         _, a, b, angle, _ = gate

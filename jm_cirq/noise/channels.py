@@ -10,8 +10,8 @@ import sympy
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.devices.native import NativeGate
-from jm_cirq.noise.applied import USE_CIRQ, refusal
 from jm_cirq.noise.calibrated import CalibratedNoise
+from jm_cirq.noise.cirq_models import USE_CIRQ, refusal
 from jm_cirq.noise.models import Noise, require_trace_preserving
 from jm_cirq.noise.transfer import Channel, embedded, kraus_operators, transfer_matrix
 

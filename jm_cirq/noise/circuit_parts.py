@@ -13,10 +13,10 @@ from jm_cirq.circuits.variant import VACUUM, Variant
 from jm_cirq.devices.cliffords import PAULIS
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.native import NativeGate
-from jm_cirq.noise.applied import USE_CIRQ, noisy_steps, refusal
+from jm_cirq.noise.channels import grouped
+from jm_cirq.noise.cirq_models import USE_CIRQ, noisy_steps, refusal
 from jm_cirq.noise.known_qubits import leaves_vacuum, with_exact_start, within
 from jm_cirq.noise.program import Event
-from jm_cirq.noise.surroundings import grouped
 from jm_cirq.noise.transfer import Channel, is_pauli
 
 Layers = Sequence[Sequence[NativeGate]]

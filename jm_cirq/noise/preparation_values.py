@@ -19,6 +19,7 @@ Place = tuple[int, ...]
 
 
 def place_of(channel: Channel) -> Place:
+    """The qubit or coupler to which a channel's noise is counted."""
     return tuple(sorted(channel.qubits[:2]))
 
 
