@@ -1,10 +1,15 @@
 """Tables as CSV and as aligned text."""
 
+from __future__ import annotations
+
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
-from jm_cirq.common.files import Json
+# `--help` imports this module, and has no need of NumPy.
+if TYPE_CHECKING:
+    from jm_cirq.common.files import Json
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
