@@ -49,8 +49,8 @@ class Noise(cirq.NoiseModel):
         >>> import cirq, jm_cirq
         >>> noise = jm_cirq.Noise(depolarize2=0.01, readout={"default": 0.02, "0_1": 0.05})
         >>> circuit = cirq.Circuit(cirq.CZ(*cirq.GridQubit.rect(1, 2))).with_noise(noise)
-        >>> [operation.gate for operation in circuit[1]]
-        [cirq.depolarize(p=0.01, n_qubits=2)]
+        >>> circuit[1].operations[0].gate == cirq.depolarize(0.01, n_qubits=2)
+        True
     """
 
     depolarize1: Rate = 0.0
@@ -84,7 +84,7 @@ class Noise(cirq.NoiseModel):
             The model with those rates.
         """
         keys = [field.name for field in fields(cls) if field.name not in CHANNELS]
-        rates: dict[str, dict[str, float]] = {}
+        rates: dict[str, Any] = {}
         for entry in filter(str.strip, text.split(",")):
             target, equals, value = (part.strip() for part in entry.partition("="))
             key, _, place = target.partition("@")
