@@ -4,8 +4,10 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from jm_cirq.common.files import Json
+if TYPE_CHECKING:
+    from jm_cirq.common.files import Json
 
 INFORMATION, WARNING = "information", "warning"
 _WARNING_START = "WARNING: "
@@ -63,7 +65,7 @@ class Noted:
         return warnings_among(self.notes)
 
 
-def notes_json(notes: Iterable[str]) -> Json:
+def notes_json(notes: Iterable[str]) -> "Json":
     """The "notes" and the "warnings" of a result's JSON."""
     typed = as_notes(notes)
     return {"notes": list(typed), "warnings": list(warnings_among(typed))}
