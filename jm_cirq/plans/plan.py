@@ -51,6 +51,12 @@ class Plan(Noted):
     It holds the circuits gate by gate, so it runs the same whatever calibration or library has
     changed since. It holds no state vector, exact energy or true noise.
 
+    Attributes:
+        workload: The circuits, with their masks and repetitions.
+        device: The chip that they are placed on, or None.
+        cost: What `seconds` and the other predictions are read from, or None.
+        request: The options that it was planned with, which a resumed run must repeat.
+
     Example:
         >>> import cirq, jm_cirq
         >>> experiment = jm_cirq.Experiment("hubbard:1x2", "mean-field", device="willow_pink")
@@ -134,7 +140,7 @@ class Plan(Noted):
         return self.export_as(self.blank_record(), directory, overwrite)
 
     def export_as(self, record: Record, directory: PathLike, overwrite: bool) -> dict[str, Any]:
-        """`export`, with a `blank_record()` to which an experiment has added its exact values."""
+        """`export`, of a `record` from `blank_record()` with an experiment's exact values added."""
         from jm_cirq.backends.exporting import write_export
 
         require_exportable(self.device, record.scheme, directory, overwrite)
@@ -196,7 +202,7 @@ class Plan(Noted):
 
     @classmethod
     def within(cls, record: Record, path: PathLike) -> "Plan":
-        """The plan that a record from `path` carries, without its bits and its exact values."""
+        """The plan that `record`, from `path`, carries, without its bits and its exact values."""
         if (stored := record.plan) is None:
             raise InputError(
                 f"{path} holds no plan: it is a simulation's, or from an older release"
