@@ -34,8 +34,7 @@ def to_analyse(record: Record) -> list[Technique]:
         stages.append(Calibrate())
     elif READOUT in kinds:
         stages.append(Readout())
-    planned = (entry.split(":") for entry in record.mitigation.split(","))
-    stages += [Zne.from_details(details) for name, *details in planned if name == Zne.name]
-    if Train.name in record.known:
-        stages.append(Train())
-    return [*stages, *(stage for stage in (Twirl(), Decouple()) if stage.is_in(record))]
+    return [
+        *stages,
+        *(stage for kind in (Zne, Train, Twirl, Decouple) for stage in kind.found_in(record)),
+    ]

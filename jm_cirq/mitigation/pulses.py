@@ -18,14 +18,16 @@ class _Dressing(Technique):
             raise InputError(
                 f"{self.name} needs fixed circuits, and shadows draw one for each mask"
             )
-        if not self.is_in(record):
+        if not self.found_in(record):
             raise InputError(
                 f"the record's circuits are not {self.flag}: ask for this mitigation when the run "
                 "is planned"
             )
 
-    def is_in(self, record: Record) -> bool:
-        return all(getattr(variant, self.flag) for variant in record.variants)
+    @classmethod
+    def found_in(cls, record: Record) -> list[Technique]:
+        """Itself, if all of the `record`'s circuits have its pulses."""
+        return [cls()] * all(getattr(variant, cls.flag) for variant in record.variants)
 
     def plan(self, planning: Planning) -> None:
         change: dict[str, Any] = {self.flag: True}

@@ -65,6 +65,11 @@ class Train(Technique):
                 "the record holds no twin circuits: ask for this mitigation when the run is planned"
             )
 
+    @classmethod
+    def found_in(cls, record: Record) -> list["Train"]:
+        """Itself, if the `record` holds a twin."""
+        return [cls()] * (cls.name in record.known)
+
     def why_idle(self, record: Record, provided: Collection[str]) -> str | None:
         if record.wiring.preparation_gates:
             return None

@@ -85,6 +85,12 @@ class Zne(Technique):
             )
         return cls(details[0], tuple(map(int, details[1:]))) if details else cls()
 
+    @classmethod
+    def found_in(cls, record: Record) -> list["Zne"]:
+        """With the options that the `record` was planned with, if it was."""
+        planned = (entry.split(":") for entry in record.mitigation.split(","))
+        return [cls.from_details(details) for name, *details in planned if name == cls.name]
+
     def why_idle(self, record: Record, provided: Collection[str]) -> str | None:
         if SETTING_DAMPINGS not in provided or record.wiring.has_gates_before_mask:
             return None
