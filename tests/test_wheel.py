@@ -8,10 +8,12 @@ import venv
 from pathlib import Path
 
 import plain
+import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 
 
+@pytest.mark.slow
 def test_a_built_wheel_runs_the_main_job_outside_the_checkout(tmp_path):
     source = tmp_path / "source"
     shutil.copytree(

@@ -53,6 +53,7 @@ def test_the_covariance_gives_the_error_of_any_combination(mitigation):
     assert found.covariance[2, 2] == pytest.approx(alone.standard_error**2, rel=0.3)
 
 
+@pytest.mark.slow
 def test_the_covariance_is_that_over_seeds():
     experiment = small_experiment(observables="densities,double-occupancy")
     runs = [experiment.estimate(2_000, seed=seed).observables for seed in range(150)]
@@ -78,6 +79,7 @@ def test_a_hybrid_reads_its_own_operator_in_frames_and_the_others_without():
         framed("fluid", observables="densities").estimate(seed=1)
 
 
+@pytest.mark.slow
 def test_observables_come_back_in_the_users_orbitals():
     result = jm.estimate("h2", "compact", observables="densities", seed=1)
     exact = jm.estimate("h2", observables="densities", shots=1000).observables

@@ -37,6 +37,7 @@ def scores(rdm, exact):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options, run",
     [
@@ -74,6 +75,7 @@ def test_a_blocked_state_gives_interleaved_matrices():
     assert np.abs(plain_order.two_body).max() > 0.2
 
 
+@pytest.mark.slow
 def test_smaller_schemes_give_what_they_cover():
     exact, hamiltonian = exact_rdm(VECTOR), plain.random_hamiltonian(4, 0, (2,))
     record = jm.Experiment(plain.DATA / "dimer_base.fcidump", VECTOR, scheme="four-round").collect(
@@ -89,6 +91,7 @@ def test_smaller_schemes_give_what_they_cover():
     assert first.two_body is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mitigation", [None, "postselect"])
 def test_intervals_cover_although_the_masks_are_few(mitigation):
     experiment = jm.Experiment(plain.DATA / "dimer_base.fcidump", scheme="quadruples")

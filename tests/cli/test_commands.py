@@ -81,6 +81,7 @@ def test_variance_and_resources(ask, tmp_path):
     assert "Hartree-Fock" in ask("variance", "hubbard:4x5", "--effort", 0.1)["notes"][0]
 
 
+@pytest.mark.slow
 def test_export_and_analyze_with_mitigation(ask, run, tmp_path):
     out = tmp_path / "jobs"
     status, printed, _ = run(

@@ -33,6 +33,7 @@ def test_with_noise_each_scheme_gets_the_same_hardware_time():
     assert short.schemes[0]["rmse"] is None and any("too few" in note for note in short.notes)
 
 
+@pytest.mark.slow
 def test_on_a_device_best_counts_hardware_time_and_not_only_shots():
     options = {"scheme": "best", "effort": 0.1}
     chosen = jm.Experiment(three_orbitals(), "compact", device="weber", **options)

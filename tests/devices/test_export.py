@@ -5,7 +5,7 @@ import plain
 import pytest
 
 import jm_cirq as jm
-from jm_cirq.backends import export_files as export
+from jm_cirq.backends import exporting as export
 
 
 def fill_the_disk(*_):

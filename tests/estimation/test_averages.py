@@ -5,6 +5,7 @@ import pytest
 import jm_cirq as jm
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options, run",
     [

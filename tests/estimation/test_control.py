@@ -36,6 +36,7 @@ def test_a_masks_control_has_mean_zero_over_all_masks_on_any_state(estimator):
     assert np.abs(np.mean(controls, axis=0)).max() < 1e-9 and np.std(controls) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options, mitigation, gain",
     [

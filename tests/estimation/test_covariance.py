@@ -12,6 +12,7 @@ PAPER = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["pooled", "paper", "paper-optimized"])
 def test_the_variance_formula_equals_the_sum_over_all_masks_and_outcomes(estimator):
     hamiltonian, vector = plain.random_hamiltonian(4, 1), plain.random_vector(4, 1)
@@ -45,6 +46,7 @@ def test_the_variance_formula_equals_the_sum_over_all_masks_and_outcomes(estimat
     assert mean == pytest.approx(np.vdot(vector, plain.matrix_of(hamiltonian) @ vector).real)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", PAPER)
 @pytest.mark.parametrize("place, name", list(enumerate(plain.FCI)))
 def test_the_papers_table_is_reproduced_and_confirmed_by_sampling(place, name, estimator):

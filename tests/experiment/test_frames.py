@@ -67,6 +67,7 @@ def test_noisy_shots_have_the_exact_bias(sampler, noise, options):
     )
 
 
+@pytest.mark.slow
 def test_both_engines_and_cirqs_own_noise_agree():
     experiment = framed("fluid", "hartree-fock", "hubbard:1x2", noise=PAULI, noise_scale=3)
     exact, propagated = (experiment.errors(engine=e) for e in ("density", "propagation"))
@@ -81,6 +82,7 @@ def test_both_engines_and_cirqs_own_noise_agree():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["compact", "hartree-fock"])
 def test_auto_removes_the_bias_of_the_frames_gates(state):
     noise = "depolarize2=0.003,readout01=0.01,readout10=0.03"
@@ -115,6 +117,7 @@ def test_a_technique_that_adds_a_preparation_must_know_of_frames():
         framed("fluid").collect(mitigation=Blind())
 
 
+@pytest.mark.slow
 def test_an_export_run_from_its_protos_gives_the_energy_unless_a_frame_is_lost(tmp_path):
     experiment = framed("fluid", "mean-field", "hubbard:1x3", device="willow_pink")
     manifest = experiment.export(

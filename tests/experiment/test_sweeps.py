@@ -88,6 +88,7 @@ def test_a_precision_holds_at_every_point():
     assert 0.008 < max(errors) <= 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mitigation", ["none", "auto"])
 def test_a_sweep_exports_as_one_set_of_jobs(tmp_path, mitigation):
     options = {"shots": 12_000, "repetitions": 20, "seed": 1, "mitigation": mitigation}

@@ -18,6 +18,7 @@ def encoded(operator, encoding, spin_order, modes):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spin_order", ["interleaved", "blocked"])
 @pytest.mark.parametrize("encoding", ["jordan-wigner", "parity", "bravyi-kitaev"])
 def test_encoded_states_give_openfermions_energy(encoding, spin_order):

@@ -170,6 +170,7 @@ def test_an_active_space_of_given_integrals(tmp_path):
         jm.load_hamiltonian(tmp_path / "unsorted", active=(2, 2))
 
 
+@pytest.mark.slow
 def test_the_front_door_takes_a_geometrys_options_and_shots_as_a_float(saved):
     result = jm.estimate(saved("H 0 0 0\nH 0 0 0.7414"), basis="6-31g", shots=1e4, seed=1)
     assert result.shots == 10_000 and result.exact_energy == pytest.approx(-1.15168, abs=1e-4)

@@ -25,6 +25,7 @@ def test_without_noise_every_combination_is_unbiased(mitigation):
     assert result.shots == result.record.shots == 200_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["h2", "lih"])
 def test_auto_cuts_the_bias_on_willow_tenfold_to_chemical_accuracy(name):
     experiment = jm.Experiment(name, device="willow_pink", noise="device")
@@ -36,6 +37,7 @@ def test_auto_cuts_the_bias_on_willow_tenfold_to_chemical_accuracy(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mitigation, repetitions", [("auto", 1), ("readout,zne", 1), ("readout,calibrate,symmetry", 20)]
 )
@@ -49,6 +51,7 @@ def test_error_bars_include_the_calibration(mitigation, repetitions):
     assert abs(scores.mean()) < 0.5 and 0.7 < scores.std() < 1.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mitigation, factor",
     [("auto", 10), ("calibrate", 10), ("readout,zne", 2), ("symmetry", 2), ("postselect", 2)],

@@ -45,6 +45,7 @@ def test_options_are_kept_in_the_record_and_come_back(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_manuals_example_works_in_a_study_on_other_processes(example, tmp_path, run):
     (tmp_path / "study.toml").write_text(
         'hamiltonians = "hubbard:1x2"\nstates = "mean-field"\nnoises = "depolarize2=0.02"\n'

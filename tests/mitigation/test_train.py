@@ -22,6 +22,7 @@ def run():
     return noisy_experiment("h2_paired").estimate(4_000_000, seed=1, mitigation="auto")
 
 
+@pytest.mark.slow
 def test_auto_takes_a_noisy_preparation_to_chemical_accuracy(run):
     assert run.mitigation == "postselect,calibrate,zne:linear,train,twirl"
     assert plain.within(run) and run.standard_error < 0.0016 and not run.warnings
@@ -41,6 +42,7 @@ def test_the_record_alone_serves_and_auto_finds_its_circuits(run, tmp_path):
     assert jm.analyze(bare, mitigation="auto").energy == run.energy
 
 
+@pytest.mark.slow
 def test_the_twin_removes_what_extrapolation_leaves_in_a_deep_circuit():
     qubits = cirq.LineQubit.range(4)
     circuit = hopping_circuit(qubits, 24, 0, interaction=False)
@@ -56,6 +58,7 @@ def test_the_twin_removes_what_extrapolation_leaves_in_a_deep_circuit():
     assert abs(error(result)) < abs(error(folded)) / 3
 
 
+@pytest.mark.slow
 def test_rdms_and_other_observables_are_mitigated_too():
     experiment = small_experiment(scheme="quadruples", **PAULI)
     record = experiment.collect(3_000_000, seed=1, mitigation="auto")
@@ -68,6 +71,7 @@ def test_rdms_and_other_observables_are_mitigated_too():
     assert abs(result.energy - exact.expectation(hopping)) < 4 * result.standard_error
 
 
+@pytest.mark.slow
 def test_every_circuit_of_auto_exports_and_runs_in_plain_cirq(tmp_path):
     experiment = small_experiment(device="willow_pink")
     manifest = experiment.export(tmp_path / "jobs", shots=100_000, seed=1, mitigation="auto")

@@ -218,6 +218,7 @@ class Recorder(cirq.DensityMatrixSimulator):
         return super().run_sweep(program, params, repetitions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy_preparation", [False, True])
 @pytest.mark.parametrize("name", MODELS)
 def test_the_samplers_follow_the_model(name, noisy_preparation):
@@ -244,6 +245,7 @@ def test_trajectories_follow_the_model(name, sampler):
     assert_shots_match(experiment_on(2, name, True)[0], name, True, sampler, shots=150)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy_preparation", [False, True])
 @pytest.mark.parametrize("name", ["prepend", "thermal", "made-up-0", "made-up-3", "made-up-6"])
 def test_padding_and_ancillas_have_their_noise(name, noisy_preparation):
@@ -314,6 +316,7 @@ def test_the_exact_engines_refuse_shared_parts_that_differ(noisy_preparation, pa
         experiment.errors()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["substitution", "inverted", "made-up-7"])
 def test_a_scaled_model_is_the_same_for_cirq_and_the_density_matrix(name):
     experiment, _ = experiment_on(

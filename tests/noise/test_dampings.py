@@ -39,6 +39,7 @@ def with_mask_pulses(noisy, qubits, chance):
     return cirq.Circuit(operations)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options, model",
     [

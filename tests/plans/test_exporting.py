@@ -14,6 +14,7 @@ from jm_cirq.devices.engine import masks_per_job
 DIMER = plain.DATA / "dimer_base.fcidump"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "gamma, scheme", [("ladder", "four-round"), ("ancilla", "four-round"), ("ladder", "tailored")]
 )
@@ -81,6 +82,7 @@ def test_an_export_is_replaced_only_on_request_and_other_files_stay(tmp_path):
     assert (tmp_path / "results.json").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_plan_beats_other_splits_and_jobs_respect_the_limits(tmp_path):
     experiment = jm.Experiment(DIMER, device="willow_pink")
     best = experiment.export(tmp_path / "best", precision=0.004)
@@ -97,6 +99,7 @@ def test_the_plan_beats_other_splits_and_jobs_respect_the_limits(tmp_path):
     assert masks_per_job(200, 1) * 200 * 12 < 10_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "state, hamiltonian, energy, most_gates",
     [
@@ -148,6 +151,7 @@ def test_a_circuit_of_more_than_forty_microseconds_gets_a_warning(tmp_path):
     assert "lasts 46 µs" in manifest["warnings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mitigation", [None, "auto"])
 def test_the_predicted_error_counts_noise_and_mitigation(mitigation, tmp_path):
     options = {"hamiltonian": "h2", "state": "compact", "device": "willow_pink"}

@@ -36,6 +36,7 @@ def counted_by_cirq(circuit, device):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device, layers", [("willow_pink", 1), ("willow_pink", 12), ("weber", 4)])
 def test_errors_per_shot_are_those_that_cirqs_noise_properties_give(device, layers, tmp_path):
     experiment = jm.Experiment("hubbard:1x3", layered(6, layers), device=device, effort=0.2)

@@ -41,6 +41,7 @@ class Flaky(cirq.Sampler):
         return cirq.Simulator(seed=len(self.circuits)).run_sweep(program, params, repetitions)
 
 
+@pytest.mark.slow
 def test_a_saved_plan_runs_in_a_process_that_never_saw_the_state(tmp_path):
     experiment = jm.Experiment(DIMER, turned(0.4), **WILLOW)
     experiment.plan(**SIZE).save(tmp_path / "plan")

@@ -89,6 +89,7 @@ def test_built_in_molecules_reach_chemical_accuracy_near_one_fock_state(name, ga
     assert np.abs(simulate(circuit.operations, hamiltonian.modes)).max() ** 2 > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "gates"), [("h4", 50), ("water", 100)])
 def test_molecules_with_several_pairs_reach_chemical_accuracy(name, gates, tmp_path):
     pytest.importorskip("pyscf")

@@ -11,6 +11,7 @@ import jm_cirq as jm
 DIMER = plain.DATA / "dimer_base.fcidump"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"encoding": "parity"}, {"spin_order": "blocked"}])
 def test_a_compact_state_gives_energy_observables_and_rdms_in_the_users_orbitals(options, tmp_path):
     # Sites are far from the natural orbitals, so the virtual rotation is large.
@@ -33,6 +34,7 @@ def test_a_compact_state_gives_energy_observables_and_rdms_in_the_users_orbitals
     assert rdm.expectation(operator) == pytest.approx(result.energy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["compact", "mean-field"])
 @pytest.mark.parametrize("device", ["willow_pink", "weber"])
 def test_our_states_are_exported_and_give_their_energy(state, device, tmp_path):

@@ -7,6 +7,7 @@ import jm_cirq as jm
 from jm_cirq.sampling import ahead, vector
 
 
+@pytest.mark.slow
 def test_the_rehearsal_compiles_what_a_real_run_calls():
     jm.estimate("hubbard:1x2", shots=100)
     known = set(vector._sample.signatures)

@@ -94,6 +94,7 @@ def test_exported_circuits_with_cirqs_own_noise_have_the_predicted_bias(tmp_path
     )
 
 
+@pytest.mark.slow
 def test_a_noisy_preparation_matches_cirq():
     qubits, options = cirq.LineQubit.range(4), {"noise": HARD, "noisy_preparation": True}
     preparation = plain.entangler(qubits, 0)

@@ -75,6 +75,7 @@ def test_the_trajectory_kernel_equals_the_plain_form_with_reversed_angles(real):
         np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, options",
     [

@@ -7,6 +7,7 @@ from plain import to_openfermion
 import jm_cirq as jm
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "degrees, scheme", [((2,), "tailored"), ((4,), "tailored"), ((2, 6), "shadows")]
 )

@@ -5,6 +5,7 @@ import pytest
 import jm_cirq as jm
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["vector", "gaussian", "circuit"])
 def test_any_cirq_sampler_collects(kind):
     qubits, gaussian = cirq.LineQubit.range(4), plain.random_gaussian(4, 0)
@@ -27,6 +28,7 @@ def test_any_cirq_sampler_collects(kind):
     assert plain.within(result) and result.energy > 8 * result.standard_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, "depolarize2=0.03,readout=0.02"])
 def test_shadows_agree_between_the_fast_sampler_and_cirq(noise):
     vector = plain.gaussian_vector(plain.random_gaussian(3, 0).covariance)

@@ -46,6 +46,7 @@ asyncio.run(main())
 """
 
 
+@pytest.mark.slow
 def test_the_scheduler_needs_no_jm_cirq(tmp_path):
     (tmp_path / "s.toml").write_text(STUDY)
     with contextlib.ExitStack() as stack:

@@ -50,6 +50,7 @@ def reference(tmp_path_factory):
     return directory, jm.run_study(write_study(directory), directory / "out", workers=1)
 
 
+@pytest.mark.slow
 def test_the_summary_is_that_of_single_estimates_and_names_stay_text(reference):
     directory, result = reference
     options = {
@@ -75,6 +76,7 @@ def test_the_summary_is_that_of_single_estimates_and_names_stay_text(reference):
     assert page.count('src="data:image/png') == page.count("src=") == 2
 
 
+@pytest.mark.slow
 def test_only_new_content_is_run_again(reference, tmp_path):
     shutil.copytree(reference[0] / "out", tmp_path / "out")
     renamed = STUDY.replace(HOSTILE, "dimer").replace("\n", "\r\n")
@@ -90,6 +92,7 @@ def test_only_new_content_is_run_again(reference, tmp_path):
     assert jm.run_study(small, tmp_path / "out", workers=1)["ran"] == 6
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_with_nothing_lost_or_repeated(reference, tmp_path):
     out, study = tmp_path / "out", write_study(tmp_path)
     process = subprocess.Popen(
@@ -119,6 +122,7 @@ def test_a_killed_study_resumes_with_nothing_lost_or_repeated(reference, tmp_pat
     assert (out / "runs.csv").read_bytes() == (reference[0] / "out/runs.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(reference, tmp_path):
     out, left = tmp_path / "out", []
     with (
@@ -190,6 +194,7 @@ def test_a_study_takes_our_states_and_a_noisy_preparation(tmp_path):
         jm.run_study(write_study(tmp_path, text.replace("compact", "ground")), tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_a_study_folds_a_hybrids_frames_though_the_state_has_no_gates(tmp_path):
     text = """
     hamiltonians = "hubbard:1x2"

@@ -65,6 +65,7 @@ def test_short_circuits_need_no_more_than_routecqc_with_the_order_restored(seed)
     assert cz_count(result, size) <= min(peer_counts(circuit, edges, size, restore=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "shape"), [("h4_phasors", (4, 2)), ("h4_ladders", (3, 3)), *enumerate(SHAPES)]
 )

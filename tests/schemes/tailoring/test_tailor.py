@@ -8,6 +8,7 @@ from jm_cirq.fermions import monomials
 from jm_cirq.schemes.visibility import scheme_visibilities
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name, most", list(zip(plain.FCI, (1.0, 0.8, 3, 10, 10))))
 def test_the_default_meets_its_variance_and_sampling_confirms_it(name, most):
     experiment = jm.Experiment(name)
@@ -54,6 +55,7 @@ def test_any_reference_is_unbiased_on_a_state_far_from_it(reference):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing", [0.9, 2.5])
 def test_the_gain_carries_over_to_other_molecules(spacing, tmp_path):
     atoms = "\n".join(f"H 0 {0.1 * k * k} {spacing * k}" for k in range(4))
@@ -65,6 +67,7 @@ def test_the_gain_carries_over_to_other_molecules(spacing, tmp_path):
     assert 10 * experiment.variance().variance_per_shot < paper.variance().variance_per_shot
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"layout": "line"}, {"layout": "3x3", "settings": 6}, {"settings": 2}, {"fixed_sector": True}],
