@@ -155,7 +155,7 @@ def unseen_variance(record: Record, estimator: Estimator, coefficients: np.ndarr
                 jump, size = np.median(jumps[used] ** 2), np.median(weights[weights != 0] ** 2)
                 # In a product of factors that are all surely zero, no single flip has any effect.
                 is_sure = np.abs(sums[weights != 0]).min() > SHARP_VISIBILITY * count
-                jump = size if is_sure and jump < size / 100 else jump
+                jump = size if is_sure and jump < 1e-12 * size else jump
                 total[column] += EXCITATION_FLIPS**2 * jump / shots**2
     return total
 
