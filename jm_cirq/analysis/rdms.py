@@ -62,6 +62,8 @@ def rdm(
         raise InputError("this is the record of a sweep: take one point's with record.at(place)")
     record, stages = supported(record, mitigation)
     notes, whole = caveats(record, stages), record.without_truth()
+    if record.hamiltonian.reading.get("operator_spin_order") == "blocked":
+        notes += ("the matrices are over interleaved spins, though the operator's were blocked",)
     record = joint_part(whole)
     if real and order == 2 and record.sector.electrons is None:
         raise InputError("the real parts alone need a state with a known number of electrons")
