@@ -30,6 +30,7 @@ def plan_table(data: Data) -> tuple[list[str], list[list[str]]]:
 
 def plan_facts(data: Data) -> list[tuple[str, str]]:
     error, faults = data["predicted_standard_error"], data["errors_per_shot"]
+    seconds = data["estimated_seconds"]
     facts = {
         "Device": f"{data['device'] or 'none'}, {data['layout']} layout, {data['gate']} gates",
         "State": data["state"] + f", at {len(data.get('params', ()))} points" * ("params" in data),
@@ -39,6 +40,7 @@ def plan_facts(data: Data) -> list[tuple[str, str]]:
         and f"{error:.2g}, or {data['noiseless_standard_error']:.2g} without noise; bias aside",
         "Errors a shot": faults and f"{faults:.2g} in the longest unfolded circuit",
         "Longest circuit": data.get("duration_ns") and f"{data['duration_ns']:,.0f} ns",
+        "Estimated run time": seconds and f"{seconds:,.0f} s",
         "Run-time model": data["run_time_model"],
     }
     return [(label, text) for label, text in facts.items() if text]
