@@ -139,7 +139,7 @@ class CompactState(NamedState):
         excess = max(0.0, found.energy - found.ground_energy)
         text = (
             f"the compact state takes {found.two_qubit_gates} CZ gates, and its energy lies "
-            f"{excess:.2g} above the ground state's, {found.ground_energy:.6f}"
+            f"{excess:.2g} above the ground state's"
         )
         missed = most_gates is None and excess > CHEMICAL_ACCURACY
         note = Note.warning(f"{text}: the fit got no closer", COMPACT) if missed else Note(text)
