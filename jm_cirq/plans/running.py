@@ -6,9 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from jm_cirq.backends.jobs import CircuitMaker, Jobs
-from jm_cirq.common.errors import (
-    require_memory,
-)
+from jm_cirq.common.errors import require_memory
 from jm_cirq.common.notes import Note, issue_warnings
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.record import Record
@@ -51,7 +49,7 @@ class Run:
         self.workload, self.options, self.make_circuit = workload, options, make_circuit
         if (backend := options.backend).is_measured:
             record = record.with_origin(sampler=str(backend), processor=backend.processor)
-        self.record = resumed(options.save, record, options.seed is not None)
+        self.record = resumed(record, options)
 
     def warn(self, notes: Sequence[Note]) -> None:
         """Before any job is sent, if some are left to send."""
@@ -132,7 +130,7 @@ class Run:
     def _run(self, first: int = 0) -> None:
         """The jobs without results, from the place `first` on."""
         backend, places = self.options.backend, [p for p in self.record.pending if p >= first]
-        jobs = Jobs(self.record, self.workload.compiler, self.make_circuit)
+        jobs = Jobs(self.record.without_truth(), self.workload.compiler, self.make_circuit)
         journal = Journal(self.record, self.options.save, eager=backend.is_hardware)
         try:
             with journal:

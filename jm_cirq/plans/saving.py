@@ -2,9 +2,11 @@
 
 import contextlib
 import dataclasses
+import math
 import os
 import tempfile
 import time
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.metadata import Origin
 from jm_cirq.estimation.pending_jobs import listed
 from jm_cirq.estimation.record import Record
+
+if TYPE_CHECKING:
+    from jm_cirq.plans.options import RunOptions
 
 # Rewriting the record may take up this share of the run's time.
 SAVING_SHARE = 0.1
@@ -42,18 +47,19 @@ def require_replaceable(path: PathLike, record: Record | None = None) -> None:
     )
 
 
-def resumed(path: PathLike | None, record: Record, seed_was_chosen: bool) -> Record:
+def resumed(record: Record, options: "RunOptions") -> Record:
     """The saved record of the same run, or else the new one.
 
     Shots from a user's sampler may be dear, so those of another run are never replaced.
     """
+    path = options.save
     if path is None or not os.path.exists(path) or not os.path.getsize(path):
         return record
     saved = Record.origin_of(path)
     same = saved.run == record.origin.run or (
-        saved.is_measured and _was_begun(Record.load(path), record)
+        saved.is_measured and _was_begun(Record.load(path), record, options.precision is None)
     )
-    same &= not seed_was_chosen or saved.seed == record.origin.seed
+    same &= options.seed is None or saved.seed == record.origin.seed
     if not record.origin.is_measured:
         earlier = Record.load(path) if same else record
         return earlier.noting(_reuse_note(path, earlier)) if earlier.pending else record
@@ -67,7 +73,7 @@ def resumed(path: PathLike | None, record: Record, seed_was_chosen: bool) -> Rec
     )
 
 
-def _was_begun(earlier: Record, record: Record) -> bool:
+def _was_begun(earlier: Record, record: Record, shots_are_fixed: bool) -> bool:
     """An earlier release stored no plan, and the text of its circuits moves with the libraries."""
 
     def outline(each: Record) -> object:
@@ -80,7 +86,10 @@ def _was_begun(earlier: Record, record: Record) -> bool:
         matrices = (setting.matrix for setting in each.scheme.settings)
         return np.concatenate([np.array(exact, float), each.measured.coefficients, *matrices], None)
 
-    if earlier.cautious or not earlier.pending or outline(earlier) != outline(record):
+    # A noise model is known only by its circuits. Shots are rounded to whole masks.
+    is_noisy = earlier.origin.noise or record.origin.noise
+    is_resized = shots_are_fixed and not math.isclose(earlier.shots, record.shots, rel_tol=0.02)
+    if earlier.cautious or is_noisy or is_resized or outline(earlier) != outline(record):
         return False
     before, now = numbers(earlier), numbers(record)
     return before.shape == now.shape and np.allclose(before, now, rtol=0, atol=1e-8)
