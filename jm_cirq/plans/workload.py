@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jm_cirq.backends.backend import Backend
+from jm_cirq.backends.backend import Backend, SamplerBackend
 from jm_cirq.circuits.variant import VACUUM, Variant, Weights
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.estimation.averages import FEW_MASKS
@@ -62,7 +62,8 @@ class Workload:
             return self.with_jobs(masks, repetitions, None)
         # Masks are dear here, so no circuit is left with too few of them.
         masks = split_masks(self.fractions, shots, repetitions, FEW_MASKS)
-        most = min(MASKS_PER_CALL, self.masks_per_job(repetitions, singly=backend.is_hardware))
+        singly = backend.is_hardware or not isinstance(backend, SamplerBackend)
+        most = min(MASKS_PER_CALL, self.masks_per_job(repetitions, singly=singly))
         return self.with_jobs(masks, repetitions, most)
 
     def with_jobs(
