@@ -201,7 +201,7 @@ class Experiment:
         if (named := state_named(state)) and named.has_gates:
             # These have gates and lie in the sector, so they need not be found yet.
             return
-        if noisy_preparation:
+        if noisy_preparation and state is not None:
             self._options.preparation.require_gates()
         if fixed_sector and not self._options.preparation.is_solved_later:
             require_stated_sector(self._options.preparation, operator)
@@ -282,7 +282,7 @@ class Experiment:
             shot_rate: A processor's shots a second, in place of Google's model.
             point_rate: Its sweep points a second.
             plan: Runs these very jobs under this experiment's noise. It fixes the shots, the
-                repetitions and the mitigation, and `seed` then changes only the outcomes.
+                repetitions and the mitigation, and `seed` then changes the outcomes and the twirls.
 
         Returns:
             The masks and bits, for `analyze`.
@@ -487,6 +487,7 @@ class Experiment:
         """
         from jm_cirq.bias.breakdown import error_report, require_engine
 
+        self._options.require_noisy_gates()
         resolved = self._single.settled
         require_engine(engine, resolved.noise_options, lambda: resolved.sketch)
         return _warned(error_report(resolved.simulation, engine, breakdown))

@@ -87,6 +87,11 @@ class Resolution:
         if grid and (self.preparation.is_solved_later or self.has_vector):
             require_vector_memory(grid.modes)
 
+    def require_noisy_gates(self) -> None:
+        """Noise in the preparation needs gates, which the default state may lack."""
+        if self.noise_options.noisy_preparation and not self.state_was_chosen:
+            self.preparation.require_gates()
+
     @property
     def has_vector(self) -> bool:
         return isinstance(self.preparation.state, VectorState)

@@ -65,6 +65,12 @@ class Encoding:
         blocked = self.spin_order == "blocked"
         return index // 2 + index % 2 * (self.modes // 2) if blocked else index
 
+    def is_same(self, other: "Encoding") -> bool:
+        """Whether the same qubits hold the same orbitals in the same way."""
+        own, others = (np.eye(e.modes) if e.orbitals is None else e.orbitals for e in (self, other))
+        is_alike = self.name == other.name and np.array_equal(self.positions, other.positions)
+        return is_alike and np.allclose(own, others)
+
     @property
     def spins(self) -> np.ndarray:
         """0 where a qubit holds an up spin, and 1 for a down spin."""

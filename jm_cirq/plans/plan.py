@@ -191,6 +191,8 @@ class Plan(Noted):
         Returns:
             The plan, without any bits or exact values that the file holds.
         """
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"a plan is loaded from a path, not a {type(path).__name__}")
         path = Path(path) / "plan.record" if os.path.isdir(path) else path
         if archive_kind(path) == "record":
             return cls.within(Record.load(path), path)

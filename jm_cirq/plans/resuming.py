@@ -21,14 +21,17 @@ def saved_plan(path: PathLike, request: Request) -> Plan | None:
 
 
 def differences(first: Request, second: Request) -> list[str]:
-    """The names of the entries that differ by more than another library's rounding could make."""
+    """The names of the entries that differ by more than another library's rounding could make.
+
+    An entry that only one has, as a plan from an earlier release may not, is no difference.
+    """
 
     def is_same(one: object, other: object) -> bool:
         if isinstance(one, list) and isinstance(other, list) and len(one) == len(other):
             return bool(np.allclose(one, other, rtol=1e-9, atol=1e-7))
         return one == other
 
-    return [name for name, value in second.items() if not is_same(first.get(name), value)]
+    return [name for name, value in second.items() if not is_same(first.get(name, value), value)]
 
 
 def recalibration_note(plan: Plan, device: Device | None) -> tuple[Note, ...]:

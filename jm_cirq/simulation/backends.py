@@ -8,8 +8,8 @@ from jm_cirq.backends.backend import Backend, Changed
 from jm_cirq.backends.jobs import Jobs
 from jm_cirq.common.errors import InputError
 from jm_cirq.noise.density import require_density_size
+from jm_cirq.preparations.preparation import Preparation
 from jm_cirq.sampling.fast import simulate
-from jm_cirq.setups.setup import Setup
 from jm_cirq.simulation.simulator import Simulator
 
 
@@ -45,7 +45,9 @@ class DensityBackend(DirectBackend):
         return simulate_exactly(jobs.record, simulator.coefficients, simulator.noise, changed).notes
 
 
-def require_able(backend: Backend, find_sketch: Callable[[], Setup], noisy: bool) -> None:
+def require_able(
+    backend: Backend, qubits: Callable[[], int], noisy: bool, preparation: Preparation
+) -> None:
     """Refuses, before the wait for tailoring, what a simulator cannot run."""
     if isinstance(backend, DensityBackend):
         if not noisy:
@@ -53,11 +55,11 @@ def require_able(backend: Backend, find_sketch: Callable[[], Setup], noisy: bool
                 "the density sampler needs a noise model: without noise, fast is exact"
             )
         advice = "use the fast sampler, or qsim for the untwirled model"
-        require_density_size(find_sketch().layout.size, advice)
-    if str(backend) in ("qsim", "QSimSimulator") and not find_sketch().preparation.has_gates:
+        require_density_size(qubits(), advice)
+    if str(backend) in ("qsim", "QSimSimulator") and not preparation.has_gates:
         from jm_cirq.preparations.amplitudes import MOST_SPARSE_AMPLITUDES
 
-        vectors = getattr(find_sketch().preparation.state, "vectors", ())
+        vectors = getattr(preparation.state, "vectors", ())
         if np.count_nonzero(vectors) > MOST_SPARSE_AMPLITUDES:
             raise InputError(
                 f"qsim can prepare a vector of at most {MOST_SPARSE_AMPLITUDES} amplitudes: give "

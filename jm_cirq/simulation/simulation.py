@@ -80,10 +80,13 @@ class Simulation:
         return simulated_run(plan, simulator, options, asked)
 
 
-def simulated_run(plan: Plan, simulator: Simulator, options: RunOptions, request: object) -> Run:
+def simulated_run(
+    plan: Plan, simulator: Simulator, options: RunOptions, asked: object = None
+) -> Run:
     """On any back end. One that takes circuits gets them with the simulator's noise, if it has any.
 
-    The record gains the exact values. By `request`, a saved run is recognised as the same.
+    The record gains the exact values. A saved run is known again by what was `asked` for, or else
+    by the plan itself.
     """
     backend, workload = options.backend, plan.workload
     is_portable = backend.is_measured and simulator.is_as_planned
@@ -91,8 +94,11 @@ def simulated_run(plan: Plan, simulator: Simulator, options: RunOptions, request
     record = simulator.annotated(record, insist=not backend.is_measured)
     if isinstance(backend, DirectBackend):
         backend.simulator = simulator
-    if options.save is not None or backend.is_measured:
-        record = record.with_origin(run=_digest(workload, simulator, options, request))
+    if is_portable and asked is None:
+        record = record.with_origin(run=plan.identity)
+    elif options.save is not None or backend.is_measured:
+        digest = _digest(workload, simulator, options, asked or plan.identity)
+        record = record.with_origin(run=digest)
     return Run(workload, options, record, simulator.circuit)
 
 

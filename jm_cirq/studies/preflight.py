@@ -19,6 +19,7 @@ def preflight(
     experiment: Experiment, mitigation: Mitigation, shots: int, repetitions: int, sampler: str
 ) -> None:
     resolved = experiment._options
+    resolved.require_noisy_gates()
     if resolved.schemes.is_best:
         # The default is always among its candidates.
         resolved = resolved.with_scheme(None)
@@ -26,7 +27,9 @@ def preflight(
     scheme = sketch.scheme
     if preparation.is_solved_later or not isinstance(preparation.state, GaussianState):
         require_vector_memory(scheme.modes)
-    require_able(as_backend(sampler), lambda: sketch, noise.model is not None)
+    require_able(
+        as_backend(sampler), lambda: sketch.layout.size, noise.model is not None, preparation
+    )
     if noisy := noise.on(sketch.whole_compiler, sketch.device):
         noisy.program(Variant.data(len(scheme.settings) - 1))
     if preparation.is_solved_later:

@@ -198,3 +198,57 @@ def test_an_unfinished_run_of_an_earlier_release_goes_on_though_its_digest_diffe
         jm.Experiment(DIMER, turned(0.41), **WILLOW).collect(sampler=Flaky(9), save=path, **SIZE)
     record = experiment.collect(sampler=(sampler := Flaky(9)), save=path, **SIZE)
     assert len(sampler.circuits) == len(record.batches) - 1 and not record.pending
+    assert not experiment.collect(sampler=Flaky(0), save=path, **SIZE).pending
+    with pytest.raises(jm.InputError, match="different run"):
+        experiment.collect(sampler=Flaky(9), save=path, **SIZE | {"shots": 24_000})
+
+
+def test_a_run_does_not_go_on_in_another_sector(tmp_path):
+    options = SIZE | {"save": tmp_path / "run"}
+    with pytest.raises(KeyboardInterrupt):
+        jm.Experiment(DIMER, "hartree-fock", **WILLOW).collect(sampler=Flaky(1), **options)
+    ion = jm.Experiment(DIMER, "hartree-fock", electrons=3, spin=1, **WILLOW)
+    with pytest.raises(jm.InputError, match="different run"):
+        ion.collect(sampler=Flaky(99), **options)
+
+
+def test_a_plan_without_gates_is_not_rehearsed_on_modes_in_another_order():
+    plan = jm.Experiment(DIMER, "ground", spin_order="blocked").plan(shots=4000)
+    with pytest.raises(jm.InputError, match="on other qubits"):
+        jm.Experiment(DIMER, "ground").collect(plan=plan)
+
+
+def test_the_default_state_of_a_plan_is_known_as_hartree_fock():
+    default = jm.Experiment(DIMER, **WILLOW, **NOISY)
+    plan = default.plan(**SIZE)
+    with pytest.raises(jm.InputError, match="another state"):
+        jm.Experiment(DIMER, "ground", **WILLOW).collect(plan=plan)
+    named = jm.Experiment(DIMER, "hartree-fock", **WILLOW, **NOISY).collect(plan=plan)
+    assert jm.analyze(named).energy == jm.analyze(default.collect(plan=plan)).energy
+    with pytest.raises(jm.InputError, match="no gates are known"):
+        default.collect(1000)
+    with pytest.raises(jm.InputError, match="needs a noise model"):
+        jm.Experiment(DIMER, **WILLOW).collect(plan=plan, sampler="density")
+
+
+def test_a_plan_and_its_experiment_go_on_with_each_others_runs(tmp_path):
+    experiment, path = jm.Experiment(DIMER, turned(0.4), **WILLOW), tmp_path / "run"
+    plan = experiment.plan(**SIZE)
+    with pytest.raises(KeyboardInterrupt):
+        plan.run(Flaky(1), save=path)
+    experiment.collect(plan=plan, sampler=(sampler := Flaky(99)), save=path)
+    assert len(sampler.circuits) == len(plan.jobs) - 1
+
+
+def test_a_back_end_of_the_users_gets_one_circuit_a_job_and_no_exact_value():
+    class Mine(jm.Backend):
+        is_hardware = False
+
+        def sample(self, job):
+            assert job.jobs.record.origin.exact_energy is None
+            results = cirq.Simulator(seed=1).run_sweep(job.circuit, job.sweep, job.repetitions)
+            return [result.measurements["m"] for result in results]
+
+    experiment = jm.Experiment(DIMER, "hartree-fock", scheme="shadows")
+    record = experiment.collect(20, sampler=Mine(), seed=1)
+    assert record.shots == 20 and record.origin.exact_energy is not None
