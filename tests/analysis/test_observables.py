@@ -40,6 +40,7 @@ def test_naming_them_makes_the_scheme_see_them():
         jm.estimate("hubbard:1x2", scheme="pairs", observables="spin-correlations")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mitigation", ["none", "auto"])
 def test_the_covariance_gives_the_error_of_any_combination(mitigation):
     record = small_experiment(**NOISY).collect(60_000, seed=1, mitigation=mitigation)

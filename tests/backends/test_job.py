@@ -200,6 +200,7 @@ def test_an_interruption_without_a_file_hands_the_record_over(experiment, option
     assert len(processor.sent) == 8
 
 
+@pytest.mark.slow
 def test_shadows_are_refused_before_they_flood_a_processor(options):
     experiment, processor = jm.Experiment("h2", "hartree-fock", scheme="shadows"), Processor()
     for asked in ({"shots": 2000, "repetitions": 1}, {"precision": 0.01}):

@@ -71,6 +71,7 @@ def test_states_come_from_files(ask, tmp_path):
     assert energies[0] == pytest.approx(energies[1]) != pytest.approx(-1.1262087348)
 
 
+@pytest.mark.slow
 def test_variance_and_resources(ask, tmp_path):
     found = ask("variance", "h2", "--precision", 0.01, "--save-scheme", tmp_path / "scheme")
     assert found["settings"] == 4 and found["shots"] == np.ceil(found["variance_per_shot"] / 1e-4)

@@ -21,6 +21,7 @@ def test_compare_lists_each_scheme_and_best_takes_the_winner(run):
     assert "two qubit gates" in run("compare", "hubbard:1x3", "--schemes", "fluid,shadows")[1]
 
 
+@pytest.mark.slow
 def test_with_noise_each_scheme_gets_the_same_hardware_time():
     options = {"device": "willow_pink", "noise": "device"}
     experiment = jm.Experiment("hubbard:1x2", "mean-field", **options)

@@ -11,6 +11,7 @@ from jm_cirq.devices.names import as_element
 DIMER = plain.DATA / "dimer_base.fcidump"
 
 
+@pytest.mark.slow
 def test_the_placement_follows_the_calibration_and_avoids_what_is_excluded():
     device, diagonal = load_device("weber"), jm.Hamiltonian.from_terms({(0, 1): 1.0}, modes=4)
     errors = device.error_rates()
@@ -47,6 +48,7 @@ def test_the_placement_follows_the_calibration_and_avoids_what_is_excluded():
         assert used <= device.usable - set(map(as_element, banned))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "modes, options",
     [(24, {"layout": "12x2"}), (90, {"layout": "line"}), (48, {"gamma": "ancilla"})],

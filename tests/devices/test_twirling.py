@@ -105,6 +105,7 @@ def test_each_job_has_its_own_twirls_and_a_seed_repeats_them():
     assert twirls(plan, 0) == twirls(again, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "gate, contrast", [("cz", (None, "density")), ("sqrt-iswap", ("twirl", "fast"))]
 )

@@ -11,6 +11,7 @@ from jm_cirq.mitigation.symmetry_checks import Checks
 from jm_cirq.noise.dampings import PropagatedDampings
 
 
+@pytest.mark.slow
 def test_the_fit_finds_the_dampings_of_selected_shots_under_willows_noise():
     experiment = noisy_experiment(noisy_preparation=False)
     record = experiment.collect(1_000_000, seed=1, mitigation="postselect,calibrate,twirl")

@@ -18,6 +18,7 @@ PARTS = (
 COMBINATIONS = [",".join(filter(None, chosen)) for chosen in itertools.product(*PARTS)][1:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mitigation", COMBINATIONS)
 def test_without_noise_every_combination_is_unbiased(mitigation):
     result = jm.estimate("h2", shots=200_000, seed=1, mitigation=mitigation)

@@ -8,6 +8,7 @@ import jm_cirq as jm
 DIMER = plain.DATA / "dimer_base.fcidump"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scheme, estimator", [("tailored", "pooled"), ("four-round", "paper"), ("shadows", "pooled")]
 )

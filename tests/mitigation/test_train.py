@@ -29,6 +29,7 @@ def test_auto_takes_a_noisy_preparation_to_chemical_accuracy(run):
     assert 0 < run.systematic_error < 0.0005
 
 
+@pytest.mark.slow
 def test_what_does_not_reach_the_preparation_is_biased_and_warns(run):
     for mitigation in ("none", "postselect,calibrate"):
         result = jm.analyze(run.record, mitigation=mitigation)

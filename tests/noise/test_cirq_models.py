@@ -237,6 +237,7 @@ def test_the_samplers_follow_the_model(name, noisy_preparation):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["cirq", "qsim"])
 @pytest.mark.parametrize("name", ["made-up-1", "made-up-16", "confused-pair", "inverted"])
 def test_trajectories_follow_the_model(name, sampler):
@@ -255,6 +256,7 @@ def test_padding_and_ancillas_have_their_noise(name, noisy_preparation):
         assert_shots_match(experiment, name, noisy_preparation, sampler)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy_preparation", [False, True])
 @pytest.mark.parametrize(
     "name, mitigation",
@@ -273,6 +275,7 @@ def test_folds_twirls_and_calibrations_follow_the_model(name, mitigation, noisy_
         assert_shots_match(experiment, name, noisy_preparation, sampler, mitigation, 5_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gate", ["sqrt-iswap", "syc"])
 @pytest.mark.parametrize("name", ["prepend", "made-up-3", "made-up-11"])
 def test_other_native_gates_follow_the_model(name, gate):
@@ -287,6 +290,7 @@ def with_frames(name, noisy_preparation):
     return jm.Experiment(DIMER, circuit, scheme="basis-rotation", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy_preparation", [False, True])
 @pytest.mark.parametrize("name", ["prepend", "properties", "made-up-0", "made-up-3", "made-up-6"])
 def test_frames_follow_the_model(name, noisy_preparation):

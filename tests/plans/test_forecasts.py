@@ -52,6 +52,7 @@ def test_without_a_calibration_no_errors_are_counted():
     assert jm.resources(4, device="willow_pink").errors_per_shot > 0.02
 
 
+@pytest.mark.slow
 def test_a_circuit_that_is_too_deep_warns_and_its_error_keeps_growing(tmp_path):
     errors = []
     for layers in (40, 80):
@@ -72,6 +73,7 @@ def test_a_rehearsal_of_too_deep_a_circuit_warns_and_quotes_the_calibration():
     assert "too deep" not in str(ideal.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["four-round", "tailored"])
 def test_the_predicted_error_holds_far_from_the_reference(scheme, tmp_path):
     state = plain.DATA / "dimer_quench.json"

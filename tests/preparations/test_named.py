@@ -48,6 +48,7 @@ def test_our_states_are_exported_and_give_their_energy(state, device, tmp_path):
     assert sum(len(op.qubits) == 2 for op in sent) == counted > 0
 
 
+@pytest.mark.slow
 def test_the_whole_experiment_runs_from_the_command_line(run):
     whole = ("--device", "willow_pink", "--noise", "device", "--json")
     command = ("estimate", "h2", "--state", "compact", "--seed", 1, *whole)

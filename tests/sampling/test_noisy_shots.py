@@ -41,6 +41,7 @@ def test_noisy_shots_match_cirqs_density_matrix(options, sampler, gaussian):
     assert not any("twirl" in note for note in record.info["notes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source, options, sampler",
     [
@@ -77,6 +78,7 @@ def test_sampled_energies_have_the_predicted_bias(source, options, sampler):
     )
 
 
+@pytest.mark.slow
 def test_exported_circuits_with_cirqs_own_noise_have_the_predicted_bias(tmp_path):
     manifest = jm.Experiment(DIMER, device="weber").export(
         tmp_path, shots=60_000, repetitions=500, seed=1
