@@ -1,7 +1,7 @@
 """How techniques combine: in a fixed order, each removing only what the earlier ones left."""
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.estimator import Estimator, make_estimator
 from jm_cirq.estimation.pending_jobs import on_measured_settings
 from jm_cirq.estimation.record import Record
+from jm_cirq.estimation.shots import Selection
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation import automatic, purify, symmetry  # noqa: F401 (registers them)
 from jm_cirq.mitigation.readings import Outcome, Readings
@@ -22,6 +23,7 @@ from jm_cirq.schemes.visibility import scheme_visibilities
 
 AUTO = "auto"
 Memo = dict[Hashable, dict[Hashable, Any]]
+Reader = Callable[[Record, Estimator, Sequence[Selection]], Readings]
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,21 @@ class Mitigation:
         )
         return Mitigation(tuple(kept))
 
-    def apply(self, record: Record, estimator: Estimator, memo: Memo | None = None) -> Outcome:
-        """The outcome for the estimator's terms. The points of a sweep share one `memo`."""
+    def apply(
+        self,
+        record: Record,
+        estimator: Estimator,
+        memo: Memo | None = None,
+        reader: Reader = Readings,
+    ) -> Outcome:
+        """The outcome for the estimator's terms. The points of a sweep share one `memo`.
+
+        Another `reader` may find the circuits' means elsewhere than in the record's bits.
+        """
         suited = self.suited_to(record)
         stages, wanted = suited.stages, len(estimator.terms)
         selections = [found for stage in stages if (found := stage.selection(record)) is not None]
-        readings = Readings(record, _with_extra_terms(estimator, record, stages), selections)
+        readings = reader(record, _with_extra_terms(estimator, record, stages), selections)
         replaced = {effect for stage in stages for effect in stage.replaces}
         readings.techniques = [stage for stage in stages if replaced.isdisjoint(stage.provides)]
         readings.provided = suited.provided
