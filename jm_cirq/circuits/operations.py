@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-PREPARATION, FRAME = "preparation", "frame"
+PREPARATION, FRAME, MASK, MEASUREMENT = "preparation", "frame", "mask", "measurement"
 _INVERSES = {"s": "sdg", "sdg": "s"}
 
 
