@@ -8,11 +8,16 @@ from jm_cirq.cli import options
 from jm_cirq.common.errors import InputError
 
 NEEDS = {"noise_scale": "noise", "moment": "reach", "setting": "reach"}
+# A number of modes has a sector too, and its observables have conventions.
+FOR_BARE_MODES = ("electrons", "spin", *options.CONVENTION_NAMES)
 EXCLUDES = {
     "reach": ("engine", "heat_map", "no_breakdown", "noise"),
     "observable": ("observables",),
     "heat_map": ("no_breakdown",),
-    "modes": (*options.SOURCE_NAMES, *options.STATE_NAMES, "reference", "effort", "fixed_sector"),
+    "modes": (
+        *(name for name in options.SOURCE_NAMES if name not in FOR_BARE_MODES),
+        "fixed_sector",
+    ),
 }
 OUTPUTS = ("save", "save_scheme", "out", "csv", "heat_map")
 INPUTS = (
@@ -36,6 +41,13 @@ def flag(name: str) -> str:
 class CheckedCommand(click.Command):
     def invoke(self, context: click.Context) -> object:
         given = options.given(dict(context.params))
+        if "modes" in context.params and ("modes" in given) == ("hamiltonian" in given):
+            raise InputError("give either a Hamiltonian or --modes")
+        for name in ("effort", "reference") if "modes" in given else ():
+            # Only tailoring uses the first, and `errors` alone has shares for the second to steer.
+            steers = name == "reference" and self.name == "errors"
+            if name in given and "observables" not in given and not steers:
+                raise InputError(f"{flag(name)} does not go with --modes")
         for name, needed in NEEDS.items():
             if name in given and needed not in given:
                 raise InputError(f"{flag(name)} has no effect without {flag(needed)}")

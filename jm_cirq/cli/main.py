@@ -87,27 +87,22 @@ def compare(hamiltonian: str, as_json: bool, **rest: Any) -> None:
 
 
 @commands.command()
-@click.argument("hamiltonian", required=False)
-@click.option("--modes", type=int, help="A number of modes, in place of a Hamiltonian.")
+@options.system
 @options.group(options.source, options.state, options.scheme, options.tailoring, options.as_json)
-def resources(hamiltonian: str | None, modes: int | None, as_json: bool, **rest: Any) -> None:
+def resources(hamiltonian: str | None, as_json: bool, **rest: Any) -> None:
     """Count the native gates of each setting, and of a --state's preparation."""
     from jm_cirq.experiment import shortcuts
     from jm_cirq.inputs.load import read_source
     from jm_cirq.selection.options import SchemeOptions
 
-    if (hamiltonian is None) == (modes is None):
-        raise InputError("give either a Hamiltonian or --modes")
     has_state = any(rest[name] for name in options.STATE_NAMES)
-    if hamiltonian and (has_state or SchemeOptions(rest["scheme"]).maker().is_fitted):
+    if hamiltonian is None or has_state or SchemeOptions(rest["scheme"]).maker().is_fitted:
         counted = make_experiment(hamiltonian, rest).resources()
     else:
         # The other schemes depend only on the size, so the integrals need not be expanded.
         source = given(rest, *options.SOURCE_NAMES)
         given(rest, "reference", "effort", "fixed_sector")
-        counted = shortcuts.resources(
-            read_source(hamiltonian, **source).modes if modes is None else modes, **given(rest)
-        )
+        counted = shortcuts.resources(read_source(hamiltonian, **source).modes, **given(rest))
     output.show(counted.to_json(), as_json, output.resource_lines(counted.to_json()))
 
 
@@ -160,7 +155,7 @@ def analyze(record: str, results: str | None, save: str | None, as_json: bool, *
 
 
 @commands.command()
-@hamiltonian_argument
+@options.system
 @options.choice(
     "--engine",
     "auto density propagation",
@@ -179,7 +174,12 @@ def analyze(record: str, results: str | None, save: str | None, as_json: bool, *
 @click.option("--setting", type=int, help="For --reach: the setting (all that have the moment).")
 @options.group(options.experiment, options.noise, options.as_json)
 def errors(
-    hamiltonian: str, csv: str | None, heat_map: str | None, top: int, as_json: bool, **rest: Any
+    hamiltonian: str | None,
+    csv: str | None,
+    heat_map: str | None,
+    top: int,
+    as_json: bool,
+    **rest: Any,
 ) -> None:
     """Compute exactly how noise damps and biases each estimate."""
     from jm_cirq.bias.report import rows_as_csv

@@ -65,6 +65,11 @@ def _active_space(_: object, __: object, value: str | None) -> tuple[int, int] |
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+# A Hamiltonian or a size, for commands that need no terms. `make_experiment` takes either.
+system = group(
+    click.argument("hamiltonian", required=False),
+    click.option("--modes", type=int, help="A number of modes, in place of a Hamiltonian."),
+)
 conventions = group(
     choice("--operator-encoding", "jordan-wigner parity bravyi-kitaev", "A qubit operator's own."),
     choice("--operator-spin-order", "interleaved blocked", "An operator's own order of spins."),
@@ -220,7 +225,9 @@ def run_options(options: Options) -> Options:
     return given(options, *RUN_OPTIONS)
 
 
-def make_experiment(hamiltonian: str, options: Options) -> "Experiment":
+def make_experiment(hamiltonian: str | None, options: Options) -> "Experiment":
+    """Without a `hamiltonian`, the options have --modes."""
     from jm_cirq.experiment.experiment import Experiment
 
-    return Experiment(hamiltonian, **given(options))
+    modes = options.pop("modes", None)
+    return Experiment(modes if hamiltonian is None else hamiltonian, **given(options))

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from jm_cirq.backends.backend import Backend, SamplerLike
 from jm_cirq.circuits.variant import Variant
@@ -21,6 +21,7 @@ from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.estimator import ESTIMATORS
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.sweep import Sweep
+from jm_cirq.experiment import bare_modes
 from jm_cirq.experiment.resolution import Resolution
 from jm_cirq.experiment.runs import estimated, planned, rehearsed, started
 from jm_cirq.fermions.encodings import Encoding
@@ -78,7 +79,9 @@ class Experiment:
     """Holds the choices, and builds the scheme, the state and the circuits once, when needed.
 
     Args:
-        hamiltonian: Anything that `load_hamiltonian` takes.
+        hamiltonian: Anything that `load_hamiltonian` takes. Or a number of modes, which serves for
+            `circuits`, `resources`, `draw`, `reach` and `errors`. The default state then fills the
+            first modes: `electrons` of them, or half.
         state: "ground" (the default), "hartree-fock", "mean-field", "compact" or "compact:G"; a
             `cirq.Circuit`; a vector in Cirq's order or a density matrix; a `GaussianState`; an
             `openfermion.QuadraticHamiltonian`; or a `.npy`, Cirq JSON or OpenQASM file.
@@ -127,7 +130,7 @@ class Experiment:
 
     def __init__(
         self,
-        hamiltonian: HamiltonianLike,
+        hamiltonian: "HamiltonianLike | int",
         state: "StateLike | None" = None,
         *,
         scheme: Scheme | PathLike | None = None,
@@ -162,7 +165,12 @@ class Experiment:
         if unknown := sorted(set(source) - set(Reading.__dataclass_fields__)):
             raise TypeError(f"Experiment got an unexpected keyword argument {unknown[0]!r}")
         kind = Reading if observables is None else Shared
-        operator = read_hamiltonian(hamiltonian, kind(electrons, spin, **source))
+        how, is_bare = kind(electrons, spin, **source), bare_modes.is_mode_count(hamiltonian)
+        if is_bare:
+            operator = bare_modes.empty_operator(hamiltonian, how)
+            bare_modes.require_free_of_operator(state, schemes, estimator, fixed_sector)
+        else:
+            operator = read_hamiltonian(cast(HamiltonianLike, hamiltonian), how)
         schemes.require_layout_fits(operator.modes)
         operator = shifted_within_sector(operator) if fixed_sector else operator
         stated, chip = (
@@ -173,6 +181,11 @@ class Experiment:
         reorder = state is not None and schemes.may_reorder(stated.ordered_hamiltonian(operator))
         reading = StateOptions(qubit_order, params, schemes.grid, scheme_seed, bool(chip), reorder)
         content, self._params = state_content(GROUND if state is None else state), params
+        if is_bare:
+            filled = bare_modes.first_modes_filled(operator)
+            content = bare_modes.fock_state(filled, stated) if is_state_name(content) else content
+            if isinstance(reference, str) and reference == HARTREE_FOCK:
+                reference = filled[stated.positions.argsort()].tolist()
         notes = convention_warnings(operator, stated, operator.reading)
         if hasattr(content, "combined_hermitian_part"):
             content = as_interleaved(content, operator)
@@ -197,6 +210,7 @@ class Experiment:
             {} if observables is None else named_beside_energy(observables, operator),
             family,
             str(content) if is_state_name(content) else None,
+            not is_bare,
         )
         if (named := state_named(state)) and named.has_gates:
             # These have gates and lie in the sector, so they need not be found yet.
@@ -212,7 +226,7 @@ class Experiment:
 
     @property
     def hamiltonian(self) -> Hamiltonian:
-        """The operator as it was read, on interleaved spin orbitals."""
+        """The operator as it was read, on interleaved spin orbitals. Bare modes have no terms."""
         return self._options.hamiltonian
 
     @property
@@ -288,6 +302,7 @@ class Experiment:
             The masks and bits, for `analyze`.
         """
         how = (shots, repetitions, seed, sampler, save, shot_rate, point_rate)
+        self._options.require_operator("taking shots")
         options = RunOptions(*how, None, Mitigation.parse(mitigation))
         if plan is None:
             run = started(self._single, options)
@@ -326,6 +341,7 @@ class Experiment:
             The energy with its error bar, and any observables that the experiment names.
         """
         how = (shots, repetitions, seed, sampler, save, shot_rate, point_rate)
+        self._options.require_operator("an estimate")
         options = RunOptions(*how, precision, Mitigation.parse(mitigation))
         return _warned(estimated(self._single, options, median_of_means))
 
@@ -356,6 +372,7 @@ class Experiment:
             The estimates in the order of the points, with their one record.
         """
         how = (shots, repetitions, seed, sampler, save, shot_rate, point_rate)
+        self._options.require_operator("a sweep")
         points = self._points(params, required=True)
         options = RunOptions(*how, precision, Mitigation.parse(mitigation), points)
         return _warned(estimated(self._options, options, median_of_means))
@@ -383,6 +400,7 @@ class Experiment:
         Returns:
             A `Plan` to print, save, run, export, or rehearse with `collect(plan=…)`.
         """
+        self._options.require_operator("a plan")
         precision = CHEMICAL_ACCURACY if precision is None and shots is None else precision
         how = (shots, repetitions, seed, ANY_PROCESSOR, None, shot_rate, point_rate)
         points = self._points(params, required=False)
@@ -423,6 +441,7 @@ class Experiment:
         Returns:
             The variance, and the shots that `precision` needs.
         """
+        self._options.require_operator("the variance")
         require_count("the seed", seed, 0)
         setup = self._single.settled.simulation.within_reach
         return _warned(predict_variance(setup, precision, seed))
@@ -454,6 +473,7 @@ class Experiment:
         """
         from jm_cirq.comparison.schemes import Trial, compare
 
+        self._options.require_operator("a comparison")
         options, noisy = self._single, self._options.noise_options.model is not None
         mitigation = AUTO if mitigation is None and (options.device or noisy) else mitigation
         names = [n.strip() for n in schemes.split(",")] if isinstance(schemes, str) else schemes
@@ -469,10 +489,14 @@ class Experiment:
     def resources(self) -> Resources:
         """Counts the native gates of the preparation and of each setting, and the errors a shot."""
         setup = self._resolved.setup
-        gates = setup.native_preparation.circuit if setup.preparation.has_gates else None
+        counted = self._options.has_operator or self._options.state_was_chosen
+        gates = (
+            setup.native_preparation.circuit if counted and setup.preparation.has_gates else None
+        )
         notes = setup.all_notes(compiled=True) if gates else setup.notes
         relevant = tuple(note for note in notes if Note(note).kind != CHEAPER)
-        return _warned(count_resources(setup.whole_compiler, setup.device, gates, relevant))
+        compiler = setup.whole_compiler if counted else setup.compiler
+        return _warned(count_resources(compiler, setup.device, gates, relevant))
 
     def errors(self, *, engine: str = "auto", breakdown: bool = True) -> "ErrorReport":
         """The exact effect of the noise on each estimate.
@@ -508,11 +532,12 @@ class Experiment:
 
         Returns:
             A row for each term and setting. Its "exposure" is the part of the estimate that is
-            lost if the qubits are fully depolarised there.
+            lost if the qubits are fully depolarised there. Without a Hamiltonian the terms are all
+            the pairs that the scheme sees.
         """
         from jm_cirq.bias.reach import reach
 
-        return reach(self._resolved.setup, qubits, moment, setting)
+        return reach(self._resolved.with_terms, qubits, moment, setting)
 
     def draw(
         self, path: PathLike | None = None, *, errors: "ErrorReport | None" = None
@@ -564,6 +589,7 @@ class Experiment:
         Returns:
             The manifest. Unlike `Plan.export`, the export keeps the state's exact values.
         """
+        self._options.require_operator("an export")
         require_exportable(self._options.device, None, directory, overwrite)
         require_positive("the precision", precision)
         how = (shots, repetitions, seed, ANY_PROCESSOR, None, shot_rate, point_rate)

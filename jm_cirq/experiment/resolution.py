@@ -14,6 +14,7 @@ from jm_cirq.common.notes import Note
 from jm_cirq.common.work import progress
 from jm_cirq.comparison.best import cheapest
 from jm_cirq.devices.device import native_gate
+from jm_cirq.experiment.bare_modes import GENERIC_ANGLES, needs_hamiltonian, seen_pairs
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
@@ -46,6 +47,7 @@ class Resolution:
         state_was_chosen: If not, Hartree-Fock stands in where the ground state cannot serve.
         family: For a circuit whose symbols have many values, or none yet.
         state_name: If the state was given by a name.
+        has_operator: If not, a number of modes was given, and the `hamiltonian` has no terms.
     """
 
     hamiltonian: Hamiltonian
@@ -62,6 +64,12 @@ class Resolution:
     observables: dict[str, Hamiltonian] = dataclasses.field(default_factory=dict)
     family: Family | None = None
     state_name: str | None = None
+    has_operator: bool = True
+
+    def require_operator(self, what: str) -> None:
+        """Refuses `what`, such as "an estimate", where only a number of modes was given."""
+        if not self.has_operator:
+            raise needs_hamiltonian(what)
 
     def with_scheme(self, scheme: Scheme | PathLike | None) -> "Resolution":
         """A number of settings means something else in each scheme, so it stays with its own."""
@@ -120,6 +128,16 @@ class Resolution:
         return setup
 
     @cached_property
+    def with_terms(self) -> Setup:
+        """The setup. Without an operator, its terms are all the pairs that the scheme sees."""
+        setup = self.setup
+        if self.has_operator:
+            return setup
+        pairs = seen_pairs(self.hamiltonian, setup.scheme, setup.encoding)
+        measured = setup.encoding.ordered_hamiltonian(pairs)
+        return dataclasses.replace(setup, hamiltonian=pairs, measured=measured)
+
+    @cached_property
     def sketch(self) -> Setup:
         """The same with an untailored scheme of the same shape, for early checks."""
         return self._setup(sketch=True)
@@ -157,7 +175,7 @@ class Resolution:
         request = SchemeRequest(
             held.modes,
             device,
-            held.ordered_hamiltonian(self.hamiltonian),
+            held.ordered_hamiltonian(self.hamiltonian) if self.has_operator else None,
             tuple(map(held.ordered_hamiltonian, self.observables.values())),
             guess_from(self.reference, self.hamiltonian, self.encoding, preparation),
             held,
@@ -179,8 +197,11 @@ class Resolution:
 
     def _setup(self, sketch: bool) -> Setup:
         request, notes = self.request, self.hamiltonian.notes + self.notes
-        measured, guess, others = request.hamiltonian, request.guess, request.observables
-        assert measured is not None
+        measured, guess, others = (
+            request.hamiltonian or self.hamiltonian,
+            request.guess,
+            request.observables,
+        )
         if self.schemes.scheme is None and len(outside := self.untailorable):
             notes += (
                 f"tailoring does not cover the term on Majoranas {monomials.as_tuple(outside[0])}, "
@@ -193,8 +214,10 @@ class Resolution:
                     f"the {scheme.name} scheme does not cover the observable {name}: use tailored"
                 )
         is_plain = self.device is None and self.noise_options.model is None and not others
-        if self.schemes.scheme is None and is_plain:
+        if self.schemes.scheme is None and is_plain and self.has_operator:
             notes += cheaper_note(scheme, self.problem)
+        if request.target is None and scheme.name == TAILORED and self.schemes.given is None:
+            notes += (GENERIC_ANGLES,)
         return Setup(
             self.hamiltonian,
             measured,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jm_cirq.circuits.layout import Layout
-from jm_cirq.common.errors import InputError
+from jm_cirq.common.errors import InputError, require_count
 from jm_cirq.devices.placement import place
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.schemes.covering import pairs, quadruples
@@ -19,24 +19,27 @@ from jm_cirq.schemes.grid import Grid
 from jm_cirq.schemes.scheme import SHADOWS, Scheme
 from jm_cirq.schemes.shadows import shadows
 from jm_cirq.schemes.tailoring.cache import cached_tailor
+from jm_cirq.schemes.tailoring.shape import Shape
 from jm_cirq.schemes.tailoring.tailor import TAILORED, tailored_shape, untailorable
 from jm_cirq.selection.maker import SchemeMaker, SchemeRequest
 from jm_cirq.selection.rectangles import tailored_grid
 
 TAILORED_SETTINGS = 4
+# Away from 0 and π/2, where a gate would be idle or a Clifford.
+GENERIC_ANGLES = (0.3, 1.25)
 # Beyond this the hybrid's search takes many minutes, so it is tried only when asked for.
 MOST_HYBRID_MODES = 24
 
 
 class Tailored(SchemeMaker):
-    """Without a Hamiltonian it is its shape, with every gate in use."""
+    """Without a Hamiltonian it is its shape, with every gate in use at a generic angle."""
 
     name, takes, may_be_best = TAILORED, ("settings", "effort"), True
 
     def build(self, request: SchemeRequest) -> Scheme:
         shape, operator, encoding = self.sketch(request), request.target, request.encoding
         if operator is None:
-            return shape
+            return _with_generic_angles(shape, request.seed)
         spins = encoding.spins if encoding and encoding.is_reordered else None
         search = (len(shape.settings), request.seed, request.effort, spins)
         return cached_tailor(operator, shape.grid, request.guess, *search)
@@ -59,6 +62,14 @@ class Tailored(SchemeMaker):
         if own and (own.is_line or request.fits(Layout(own, request.gamma))):
             return own
         return tailored_grid(request.modes, request.gamma, request.fits, request.couplings)
+
+
+def _with_generic_angles(scheme: Scheme, seed: int) -> Scheme:
+    """Equal angles would make the settings alike, and blind to many terms."""
+    require_count("the scheme's seed", seed, 0)
+    shape, rng = Shape(scheme.grid), np.random.default_rng(seed)
+    angles = rng.uniform(*GENERIC_ANGLES, (len(scheme.settings) - 1, 2, len(shape.pairs)))
+    return Scheme.evenly(TAILORED, [scheme.settings[0], *map(shape.setting, angles)])
 
 
 class _Framed(SchemeMaker):

@@ -4,10 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
+
 from jm_cirq.circuits.layout import Layout
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.plugins import Plugin
 from jm_cirq.devices.placement import fits
+from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import joined, off_diagonal_size
@@ -28,7 +31,7 @@ class SchemeRequest:
 
     Attributes:
         modes: The fewest that the scheme must have.
-        hamiltonian: In the order of the qubits, or None where only gates are to be counted.
+        hamiltonian: In the order of the qubits, or None where only a number of modes is known.
         observables: Further operators in that order, which the scheme must cover too.
         guess: What the reference says of the state.
         encoding: How the qubits hold the modes.
@@ -63,9 +66,10 @@ class SchemeRequest:
     @property
     def target(self) -> Hamiltonian | None:
         """One operator that stands for the Hamiltonian and the observables."""
-        if self.hamiltonian is None or not self.observables:
+        if not self.observables:
             return self.hamiltonian
-        return joined(self.hamiltonian, list(self.observables), off_diagonal_size(self.hamiltonian))
+        own = self.hamiltonian or Hamiltonian(self.modes, monomials.as_table([]), np.zeros(0))
+        return joined(own, list(self.observables), off_diagonal_size(own))
 
     def fits(self, layout: Layout) -> bool:
         """Whether the device, if there is one, has room for the rectangular `layout`."""

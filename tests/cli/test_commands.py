@@ -151,7 +151,7 @@ def test_rdm_from_a_simulation_and_from_its_record(ask, run, tmp_path):
         (["estimate", "h2", "--gamma", "big"], "ladder"),
         (["estimate", "h2", "--precision", 1e-9], "too large"),
         (["estimate", "h2", "--noise-scale", 3], "no effect without --noise"),
-        (["resources", "--modes", 4, "--electrons", 2], "does not go with"),
+        (["resources", "--modes", 4, "--basis", "sto-3g"], "does not go with"),
         (["resources"], "either"),
         (["analyze", DIMER], "not a jm_cirq record"),
         (["analyze", plain.DATA], "results"),
