@@ -39,6 +39,7 @@ class Hamiltonian:
         notes: What a user should know about how the operator was read.
         multiplicity: 2S + 1, if the state of interest has that total spin.
         reading: The options that it was read with, which its observables are read with too.
+        unit: Of its energies: "Ha" for a molecule, "t" for a built-in lattice, and "" if unknown.
     """
 
     modes: int
@@ -50,6 +51,7 @@ class Hamiltonian:
     notes: tuple[str, ...] = ()
     multiplicity: int | None = None
     reading: Json = field(default_factory=dict)
+    unit: str = ""
 
     def __post_init__(self) -> None:
         require_modes(self.modes)
@@ -179,9 +181,10 @@ class Hamiltonian:
     def to_data(self) -> Json:
         """Its fields, as stored files hold them.
 
-        `reading` and an unstated multiplicity are left out, as a study names its tasks by this.
+        `reading`, `unit` and an unstated multiplicity are left out, as a study names its tasks by
+        this.
         """
-        left_out = ("reading", "multiplicity" if self.multiplicity is None else "")
+        left_out = ("reading", "unit", "multiplicity" if self.multiplicity is None else "")
         return {k: v for k, v in vars(self).items() if k not in left_out}
 
     @classmethod

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jm_cirq.common.errors import require_memory
+from jm_cirq.common.units import HARTREE
 from jm_cirq.fermions.conversions import constant_group, from_ladders, two_body_group
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 
@@ -54,6 +55,14 @@ class Integrals:
     spin: int | None = None
     notes: tuple[str, ...] = ()
     multiplicity: int | None = None
+    stated_unit: str = ""
+
+    @property
+    def unit(self) -> str:
+        """Integrals that only couple densities are a lattice model's, and not in Hartree."""
+        pairs = (block.indices for block in self.blocks if block.indices.shape[1] == 4)
+        is_molecule = any((rows[:, 0] != rows[:, 1]).any() for rows in pairs)
+        return self.stated_unit or HARTREE * is_molecule
 
     @property
     def modes(self) -> int:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from jm_cirq.common.errors import InputError
+from jm_cirq.common.units import HOPPING
 from jm_cirq.fermions.hamiltonian import require_modes
 from jm_cirq.fermions.integrals import DOWN, UP, Block, Integrals
 from jm_cirq.inputs.paulis.labels import REAL
@@ -39,7 +40,8 @@ def hubbard(description: str) -> Integrals:
     on_site = np.repeat(sites.reshape(-1, 1), 4, axis=1)
     spins = ((UP, DOWN), (DOWN, UP))
     repulsion = Block(on_site, np.full(count, values["u"]), spins, (((0, 1, 2, 3), False),))
-    return Integrals(count, 0.0, (hopping, repulsion), count, count % 2)
+    unit = HOPPING * (abs(values["t"]) == 1)
+    return Integrals(count, 0.0, (hopping, repulsion), count, count % 2, stated_unit=unit)
 
 
 def _hubbard_options(options: list[str]) -> tuple[dict[str, float], bool]:

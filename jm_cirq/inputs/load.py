@@ -124,7 +124,8 @@ def read_hamiltonian(source: HamiltonianLike, reading: Reading | None = None) ->
     stated = {**hamiltonian.reading, **reading.stated}
     if isinstance(found, PauliSum) and found.encoding:
         stated.setdefault("operator_encoding", found.encoding)
-    return dataclasses.replace(hamiltonian, multiplicity=multiplicity, reading=stated)
+    unit = "" if isinstance(found, PauliSum) else found.unit
+    return dataclasses.replace(hamiltonian, multiplicity=multiplicity, reading=stated, unit=unit)
 
 
 def read_observable(source: HamiltonianLike, hamiltonian: Hamiltonian) -> Hamiltonian:
