@@ -11,12 +11,13 @@ import cirq
 import numpy as np
 
 from jm_cirq.common.errors import InputError
-from jm_cirq.devices.names import Element, as_element, element_name
+from jm_cirq.devices.names import Element, as_element, as_positions, element_name
 from jm_cirq.devices.pulses import physical_part, when_pulsed
 
 # One rate, or one for each qubit or coupler. Those not listed have the "default", or none.
 Rate = float | Mapping[Any, float]
-ON_COUPLERS = ("depolarize2", "overrotation", "crosstalk")
+ChannelLike = cirq.Gate | Sequence[np.ndarray]
+ON_COUPLERS = ("depolarize2", "overrotation", "crosstalk", "channel2")
 SIGNED = ("overrotation", "detuning", "crosstalk")
 # The channels before and after a moment.
 Surroundings = tuple[list[cirq.Operation], list[cirq.Operation]]
@@ -42,8 +43,10 @@ class Noise(cirq.NoiseModel):
         overrotation: Each two-qubit gate G becomes G^(1 + overrotation).
         detuning: Every qubit turns about Z by this many radians after each moment.
         crosstalk: Likewise exp(−i·crosstalk/2·Z⊗Z) on every pair of neighbours.
-        channel1: Kraus operators, or a Cirq gate, applied after each one-qubit gate.
-        channel2: The same after each two-qubit gate.
+        channel1: Kraus operators, or a Cirq gate, applied after each one-qubit pulse. Like a rate,
+            it may be a mapping from qubits to those.
+        channel2: The same after each two-qubit gate. A coupler's own channel acts on its qubits in
+            the order of its key.
 
     Example:
         >>> import cirq, jm_cirq
@@ -63,13 +66,13 @@ class Noise(cirq.NoiseModel):
     overrotation: Rate = 0.0
     detuning: Rate = 0.0
     crosstalk: Rate = 0.0
-    channel1: cirq.Gate | Sequence[np.ndarray] | None = None
-    channel2: cirq.Gate | Sequence[np.ndarray] | None = None
+    channel1: ChannelLike | Mapping[Any, ChannelLike] | None = None
+    channel2: ChannelLike | Mapping[Any, ChannelLike] | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if value is not None:
-                check = _checked_channel if name in CHANNELS else _checked_rate
+                check = _checked_channels if name in CHANNELS else _checked_rate
                 object.__setattr__(self, name, check(name, value))
 
     @classmethod
@@ -163,8 +166,12 @@ class Noise(cirq.NoiseModel):
             raise InputError(f"the noise model has no data for {operation}: it is not native")
         if len(qubits) == 2 and (excess := self._rate("overrotation", qubits)):
             yield _channel("overrotation", excess, operation.gate).on(*qubits)
-        if channel := getattr(self, f"channel{len(qubits)}"):
-            yield channel.on(*qubits)
+        channel, order = getattr(self, f"channel{len(qubits)}"), list(qubits)
+        if isinstance(channel, dict):
+            order = sorted(qubits) if as_element(qubits) in channel else order
+            channel = channel.get(as_element(qubits), channel.get(()))
+        if channel:
+            yield channel.on(*order)
         if chance := self._rate(f"depolarize{len(qubits)}", qubits):
             yield _channel("depolarize", chance, len(qubits)).on(*qubits)
 
@@ -208,19 +215,40 @@ def require_trace_preserving(what: str, operators: Sequence[np.ndarray]) -> None
 def _checked_rate(name: str, given: object) -> dict[Element, float]:
     rates = {}
     for place, rate in given.items() if isinstance(given, Mapping) else [("default", given)]:
-        element = () if place in ("default", ()) else as_element(place)
-        if element and len(element) != 1 + (name in ON_COUPLERS):
-            kind = "couplers" if name in ON_COUPLERS else "qubits"
-            raise InputError(f"{name} belongs to {kind}, not to {element_name(element)}")
-        lowest = -1 if name in SIGNED else 0
+        element, lowest = _element_for(name, place), -1 if name in SIGNED else 0
         if not isinstance(rate, numbers.Real) or not lowest <= float(rate) <= 1:
             raise InputError(f"{name} must lie between {lowest} and 1, not {rate!r}")
         rates[element] = float(rate)
     return rates
 
 
-def _checked_channel(name: str, given: object) -> cirq.Gate:
-    size = 2 ** int(name[-1])
+def _element_for(name: str, place: object) -> Element:
+    element = () if place in ("default", ()) else as_element(place)
+    if element and len(element) != 1 + (name in ON_COUPLERS):
+        kind = "couplers" if name in ON_COUPLERS else "qubits"
+        raise InputError(f"{name} belongs to {kind}, not to {element_name(element)}")
+    return element
+
+
+def _checked_channels(name: str, given: object) -> cirq.Gate | dict[Element, cirq.Gate]:
+    """A coupler's channel is kept for its qubits in increasing order."""
+    if not isinstance(given, Mapping):
+        return checked_channel(name, given, int(name[-1]))
+    channels = {}
+    for place, own in given.items():
+        element, gate = _element_for(name, place), checked_channel(name, own, int(name[-1]))
+        if element in channels:
+            raise InputError(f"{name} is given twice for {element_name(element) or 'the default'}")
+        if element and as_positions(place) != element:
+            swap = cirq.unitary(cirq.SWAP)
+            gate = cirq.KrausChannel([swap @ operator @ swap for operator in cirq.kraus(gate)])
+        channels[element] = gate
+    return channels
+
+
+def checked_channel(name: str, given: object, qubits: int) -> cirq.Gate:
+    """From a Cirq gate or channel, or from Kraus matrices, on so many qubits."""
+    size = 2**qubits
     try:
         operators = np.array(cirq.kraus(given) if isinstance(given, cirq.Gate) else given, complex)
     except (TypeError, ValueError) as error:

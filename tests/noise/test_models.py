@@ -5,6 +5,8 @@ import pytest
 from cases import google_model, kinds
 
 import jm_cirq as jm
+from jm_cirq.common.errors import InputError
+from jm_cirq.noise.models import Noise
 
 DIMER = plain.DATA / "dimer_base.fcidump"
 
@@ -62,3 +64,25 @@ def test_a_rate_on_a_coupler_without_gates_is_warned_of():
 def test_bad_noise_is_refused(options, cause):
     with pytest.raises(jm.InputError, match=cause):
         jm.Experiment(DIMER, **options).errors()
+
+
+@pytest.mark.parametrize("key", ["0_1-0_0", (cirq.GridQubit(0, 1), cirq.GridQubit(0, 0))])
+def test_a_couplers_own_channel_acts_there_alone_and_in_the_order_of_its_key(key):
+    a, b, c = cirq.GridQubit.rect(1, 3)
+    decay = [np.kron(operator, np.eye(2)) for operator in cirq.kraus(cirq.amplitude_damp(0.3))]
+    noise = Noise(channel2={key: decay}, channel1={c: cirq.bit_flip(0.1)})
+    gates = [cirq.X.on_each(a, b, c), cirq.CZ(a, b), cirq.CZ(b, c), cirq.CZ(b, a)]
+    simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)
+    state = simulator.simulate(cirq.Circuit(gates).with_noise(noise)).final_density_matrix
+    chances = np.diagonal(state).real.reshape(2, 2, 2)
+    ones = [chances[1].sum(), chances[:, 1].sum(), chances[:, :, 1].sum()]
+    np.testing.assert_allclose(ones, [1, 0.7**2, 0.9], atol=1e-12)
+
+
+def test_a_local_channel_is_checked_like_a_local_rate():
+    with pytest.raises(InputError, match="channel2 belongs to couplers, not to 0_0"):
+        Noise(channel2={"0_0": cirq.CZ})
+    with pytest.raises(InputError, match="given twice for 0_0-0_1"):
+        Noise(channel2={"0_0-0_1": cirq.CZ, "0_1-0_0": cirq.CZ})
+    with pytest.raises(InputError, match="channel1 is given for 5_5, which does not exist"):
+        Noise(channel1={"5_5": cirq.X}).require_within({((0, 0),)})
