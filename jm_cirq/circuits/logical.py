@@ -1,5 +1,6 @@
 """A setting as a list of gates between neighbours."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,6 +28,22 @@ def setting_operations(
             else:
                 operations.append(Operation("givens", (first, second), "givens", tuple(angles)))
     return operations
+
+
+def logical_layers(operations: Sequence[Operation]) -> list[list[int]]:
+    """Each gate's index, as early as it can go, in layers of only one-qubit or two-qubit gates."""
+    layers: dict[tuple[int, int], list[int]] = defaultdict(list)
+    depth, singles = Counter[int](), Counter[int]()
+    for index, op in enumerate(operations):
+        if len(op.qubits) == 1:
+            place = depth[op.qubits[0]], singles[op.qubits[0]]
+            singles[op.qubits[0]] += 1
+        else:
+            place = max(depth[q] for q in op.qubits), len(operations)
+            for q in op.qubits:
+                depth[q], singles[q] = place[0] + 1, 0
+        layers[place].append(index)
+    return [layers[place] for place in sorted(layers)]
 
 
 def _sign_layer(setting: Setting) -> list[Operation]:

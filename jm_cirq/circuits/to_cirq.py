@@ -7,6 +7,8 @@ import cirq
 import numpy as np
 import sympy
 
+from jm_cirq.circuits.givens_gate import GivensGate
+from jm_cirq.circuits.logical import logical_layers
 from jm_cirq.circuits.operations import Operation
 
 MEASUREMENT_KEY = "m"
@@ -56,20 +58,9 @@ def measured_circuit(
 
 
 def logical_moments(operations: list[Operation], qubits: Sequence[cirq.Qid]) -> list[cirq.Moment]:
-    """Each gate as early as it can go, in moments of only one-qubit or only two-qubit gates."""
-    layers: dict[tuple[int, int], list[cirq.Operation]] = {}
-    depth, singles = [0] * len(qubits), [0] * len(qubits)
-    for op in operations:
-        if len(op.qubits) == 1:
-            place = depth[op.qubits[0]], singles[op.qubits[0]]
-            singles[op.qubits[0]] += 1
-        else:
-            place = max(depth[q] for q in op.qubits), len(operations)
-            for q in op.qubits:
-                depth[q], singles[q] = place[0] + 1, 0
-        gate = _gate(op.name, op.angles)
-        layers.setdefault(place, []).append(gate.on(*(qubits[q] for q in op.qubits)))
-    return [cirq.Moment(layers[place]) for place in sorted(layers)]
+    """The `logical_layers` of the operations, on these qubits."""
+    gates = [_gate(op.name, op.angles).on(*(qubits[q] for q in op.qubits)) for op in operations]
+    return [cirq.Moment(gates[k] for k in layer) for layer in logical_layers(operations)]
 
 
 @lru_cache(maxsize=4096)
@@ -78,11 +69,4 @@ def _gate(name: str, angles: tuple[float, ...]) -> cirq.Gate:
         return cirq.rz(-angles[0])
     if name in _ROTATIONS:
         return _ROTATIONS[name](angles[0])
-    if name != "givens":
-        return _CLIFFORDS[name]
-    matrix = np.zeros((4, 4))
-    for pair, angle in (([0, 3], angles[0] - angles[1]), ([1, 2], angles[0] + angles[1])):
-        cosine, sine = np.cos(angle / 2), np.sin(angle / 2)
-        matrix[np.ix_(pair, pair)] = [[cosine, -sine], [sine, cosine]]
-    label = ", ".join(f"{angle / np.pi:.3g}π" for angle in angles)
-    return cirq.MatrixGate(matrix, name=f"Givens({label})")
+    return GivensGate(*angles) if name == "givens" else _CLIFFORDS[name]

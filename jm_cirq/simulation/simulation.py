@@ -111,7 +111,9 @@ def _digest(workload: Workload, simulator: Simulator, options: RunOptions, reque
     measured = record.measured
     target = (measured.terms.tolist(), measured.coefficients.tolist(), measured.constant)
     if options.backend.is_measured:
-        circuits = [list(map(repr, simulator.circuit(v).all_operations())) for v in variants]
+        from jm_cirq.circuits.givens_gate import matrix_repr
+
+        circuits = [list(map(matrix_repr, simulator.circuit(v).all_operations())) for v in variants]
         whole: object = (plan, circuits, target, record.estimator.name)
     else:
         # Simulators need no circuits, and a state without gates is known by its energy.
