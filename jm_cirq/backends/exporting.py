@@ -15,9 +15,11 @@ from jm_cirq.devices.edited_exports import digest_of
 from jm_cirq.devices.engine import program_proto, run_context_proto
 from jm_cirq.devices.matching import with_sorted_measurement
 from jm_cirq.devices.schedule import Schedule
+from jm_cirq.devices.stages import job_stages
 from jm_cirq.estimation.record import Record
 from jm_cirq.plots.files import save_figure
-from jm_cirq.plots.hardware import placement_figure, schedule_figure
+from jm_cirq.plots.hardware import placement_figure
+from jm_cirq.plots.schedules import schedule_figure
 
 
 def write_export(
@@ -30,11 +32,15 @@ def write_export(
     path, compiler = Path(directory), jobs.compiler
     schedules = {
         variant: Schedule.of(
-            jobs.circuit(variant), device, len(compiler.preparation(variant).moments())
+            jobs.circuit(variant),
+            device,
+            len(compiler.preparation(variant).moments()),
+            job_stages(compiler, variant),
         )
         for variant in record.variants
     }
-    longest = max(schedules.values(), key=lambda schedule: schedule.duration)
+    longest = max(jobs, key=lambda job: schedules[job.variant].duration)
+    slowest = schedules[longest.variant]
     digest = hashlib.sha256(b"".join(program_proto(jobs.circuit(v), device) for v in schedules))
     for batch in record.batches:
         digest.update(batch.masks.tobytes() + str(batch.repetitions).encode())
@@ -51,15 +57,23 @@ def write_export(
             "id": identity,
             "plan": files.PLAN,
         }
-        manifest = header | summary | {"duration_ns": longest.duration, "jobs": entries}
+        manifest = header | summary | {"duration_ns": slowest.duration, "jobs": entries}
         write_text(staging / files.MANIFEST, json.dumps(manifest, indent=1) + "\n")
         save_figure(placement_figure(device, compiler), staging / "placement.png")
-        save_figure(schedule_figure(longest), staging / "schedule.png")
+        save_figure(schedule_figure(slowest, compiler, _title(longest)), staging / "schedule.png")
         for old in sorted(files.earlier_files(path), key=lambda file: file.name != files.MANIFEST):
             old.unlink()
         for new in sorted(staging.iterdir(), key=lambda file: file.name == files.MANIFEST):
             new.replace(path / new.name)
     return manifest
+
+
+def _title(job: Job) -> str:
+    variant = job.variant
+    words = [str(variant), f"setting {variant.setting}", *["twirled"] * variant.twirled]
+    words += ["with echoes"] * variant.decoupled
+    words += [f"point {variant.point}"] * bool(job.jobs.record.points)
+    return f"Job {job.place} ({files.job_file(job.place, 'schedule')}): {', '.join(words)}"
 
 
 def _write_job(folder: Path, job: Job, identity: str, device: Device, schedule: Schedule) -> Json:

@@ -1,22 +1,31 @@
-"""Where each stage of a round lies among the moments of its native circuit."""
+"""Which stage each gate of a round belongs to, and where the stages lie among its moments."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from jm_cirq.circuits.operations import FRAME, MASK, MEASUREMENT, Operation
+from jm_cirq.circuits.logical import logical_layers
+from jm_cirq.circuits.operations import FRAME, MASK, MEASUREMENT, PREPARATION, Operation
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.devices.compiler import Compiler
-from jm_cirq.devices.native import compile_native
+from jm_cirq.devices.native import NativeGate, compile_native
+
+if TYPE_CHECKING:
+    import cirq
+
+# The kinds of native one-qubit gates. A virtual one only turns the phase, and drives nothing.
+PULSE, VIRTUAL = "pulse", "virtual"
+# The stages between the mask and the measurement take the places from here on.
+_FRAME_PLACE, _MASK_PLACE, _BODY_PLACE = range(3)
 
 
 class StageSpan(NamedTuple):
     """One stage of a round, such as its second Γ.
 
     Gates run as early as they can, so a stage may start on some qubits before the last has ended on
-    others. One-qubit gates are merged across stages, and count with the next two-qubit gate on
-    their qubit, or else with the last.
+    others. Native one-qubit gates are merged across stages, and count with the next two-qubit gate
+    on their qubit, or else with the last.
 
     Attributes:
         name: Its operations' tag: "frame", "mask", "decoding", "gamma", "givens" or "measurement".
@@ -36,40 +45,51 @@ class StageSpan(NamedTuple):
 
 
 class StagedGate(NamedTuple):
-    """A gate's moment, its numbered qubits, and its stage's name and place in the round."""
+    """A gate on numbered qubits, in its moment and its stage.
+
+    Attributes:
+        name: The stage's.
+        place: Tells the stage from others of that name, and grows along the round.
+        kind: A logical operation's name, the native two-qubit gate, "pulse" or "virtual", or else
+            "mask" or "measurement". The measurement is listed once for each qubit.
+        angles: A logical operation's.
+    """
 
     moment: int
     qubits: tuple[int, ...]
     name: str
     place: int
+    kind: str
+    angles: tuple[float, ...] = ()
 
 
-def stage_spans(compiler: Compiler, setting: int) -> list[StageSpan]:
-    """The stages of a round that have native gates, in the order in which each qubit meets them.
+def stage_spans(compiler: Compiler, setting: int, *, native: bool = True) -> list[StageSpan]:
+    """The stages of a round that have gates, in the order in which each qubit meets them.
 
     Args:
         compiler: Has the round's gates.
         setting: The round's place in the scheme.
+        native: Whether in native gates, or in logical ones.
 
     Returns:
-        The stages, with moments that index `Experiment.circuits(native=True)[setting]`.
+        The stages, with moments that index `Experiment.circuits(native=native)[setting]`.
     """
-    variant = Variant.data(setting)
-    frame = compiler.frame(variant).moments()
-    before = [StagedGate(k, g.qubits, FRAME, 0) for k, moment in enumerate(frame) for g in moment]
-    body = _native_body(compiler, compiler.operations(variant))
-    return spans_of(staged_round(compiler, before, body))
+    return spans_of(round_gates(compiler, setting, native=native))
 
 
-def staged_round(
-    compiler: Compiler, frame: Sequence[StagedGate], body: Sequence[StagedGate]
-) -> list[StagedGate]:
-    """The `frame`, the mask, the `body` and the measurement, with moments counted through all."""
-    at_mask = 1 + max((gate.moment for gate in frame), default=-1)
-    gates = [*frame, *(StagedGate(at_mask, (q,), MASK, 1) for q in range(compiler.scheme.modes))]
-    gates += [g._replace(moment=at_mask + 1 + g.moment, place=g.place + 2) for g in body]
-    moment, place = max(g.moment for g in gates), max(g.place for g in gates)
-    return [*gates, StagedGate(moment + 1, (), MEASUREMENT, place + 1)]
+def round_gates(compiler: Compiler, setting: int, *, native: bool = True) -> list[StagedGate]:
+    """Every gate of the round, moment by moment. The arguments are those of `stage_spans`."""
+    variant, staged = Variant.data(setting), _native_gates if native else _logical_gates
+    gates = staged(compiler, compiler.frame_operations(variant), _FRAME_PLACE)
+    start = gates[-1].moment + 1 if gates else 0
+    gates += [
+        StagedGate(start, (q,), MASK, _MASK_PLACE, MASK) for q in range(compiler.scheme.modes)
+    ]
+    body = staged(compiler, compiler.operations(variant), _BODY_PLACE)
+    gates += [gate._replace(moment=start + 1 + gate.moment) for gate in body]
+    end, place = gates[-1].moment + 1, max(gate.place for gate in gates) + 1
+    qubits = range(compiler.layout.size)
+    return gates + [StagedGate(end, (q,), MEASUREMENT, place, MEASUREMENT) for q in qubits]
 
 
 def spans_of(gates: Sequence[StagedGate]) -> list[StageSpan]:
@@ -83,29 +103,67 @@ def spans_of(gates: Sequence[StagedGate]) -> list[StageSpan]:
         name, moments = own[0].name, [gate.moment for gate in own]
         seen[name] += 1
         label = f"{name}:{seen[name]}" if totals[name] > 1 else name
-        sizes = Counter(len(gate.qubits) for gate in own)
+        sizes = Counter(len(gate.qubits) for gate in own if name != MEASUREMENT)
         spans.append(StageSpan(name, label, min(moments), max(moments), sizes[1], sizes[2]))
     return spans
 
 
-def stage_places(operations: Sequence[Operation]) -> list[int]:
-    """For each logical operation, how many stages come before its own."""
+def tagged_round(
+    circuit: "cirq.Circuit", compiler: Compiler, setting: int, *, native: bool
+) -> "cirq.Circuit":
+    """The round's `circuit`, with each operation's stage as its tag."""
+    import cirq
+
+    qubits, gates = compiler.qubits, round_gates(compiler, setting, native=native)
+    names: dict[tuple[int, cirq.Qid], str] = {
+        (gate.moment, qubits[gate.qubits[0]]): gate.name for gate in gates
+    }
+    moments = ([op.with_tags(names[k, op.qubits[0]]) for op in m] for k, m in enumerate(circuit))
+    return cirq.Circuit.from_moments(*map(cirq.Moment, moments))
+
+
+def job_stages(compiler: Compiler, variant: Variant) -> list[dict[tuple[int, ...], str]]:
+    """For each moment of a job's whole native circuit, the stage on each busy qubit's position."""
+    positions = list(map(tuple, compiler.positions))
+
+    def stages(moment: list[NativeGate], name: str | None = None) -> dict[tuple[int, ...], str]:
+        return {positions[q]: name or gate.source for gate in moment for q in gate.qubits}
+
+    return [
+        *(stages(moment, PREPARATION) for moment in compiler.preparation(variant).moments()),
+        *(stages(moment, FRAME) for moment in compiler.frame(variant).moments()),
+        dict.fromkeys(positions[: compiler.scheme.modes], MASK),
+        *map(stages, compiler.native(variant).moments()),
+        dict.fromkeys(positions, MEASUREMENT),
+    ]
+
+
+def _places(operations: Sequence[Operation], first: int) -> list[int]:
     runs = groupby(operations, lambda operation: operation.source)
-    return [place for place, (_, run) in enumerate(runs) for _ in run]
+    return [place for place, (_, run) in enumerate(runs, first) for _ in run]
 
 
-def _native_body(compiler: Compiler, operations: list[Operation]) -> list[StagedGate]:
+def _logical_gates(_: Compiler, operations: list[Operation], first: int) -> list[StagedGate]:
+    places = _places(operations, first)
+    return [
+        StagedGate(moment, op.qubits, op.source, places[k], op.name, op.angles)
+        for moment, layer in enumerate(logical_layers(operations))
+        for k in layer
+        for op in [operations[k]]
+    ]
+
+
+def _native_gates(compiler: Compiler, operations: list[Operation], first: int) -> list[StagedGate]:
     """Compiles them again with each stage's place as the source, which no gate depends on."""
-    places = stage_places(operations)
-    names = {place: operation.source for place, operation in zip(places, operations)}
-    marked = [op._replace(source=str(place)) for place, op in zip(places, operations)]
-    latest = {qubit: place for place, op in zip(places, operations) for qubit in op.qubits}
-    gates = []
-    for k, moment in enumerate(
-        compile_native(marked, compiler.layout.size, compiler.gate).moments()
-    ):
-        for gate in moment:
+    placed = list(zip(_places(operations, first), operations))
+    names = {place: op.source for place, op in placed}
+    latest = {qubit: place for place, op in placed for qubit in op.qubits}
+    marked = [op._replace(source=str(place)) for place, op in placed]
+    circuit, gates = compile_native(marked, compiler.layout.size, compiler.gate), []
+    for moment, layer in enumerate(circuit.moments()):
+        for gate in layer:
             # A qubit without two-qubit gates has nothing to take its mark from.
             place = int(gate.source) if gate.source.isdigit() else latest[gate.qubits[0]]
-            gates.append(StagedGate(k, gate.qubits, names[place], place))
+            kind = circuit.gate if len(gate.qubits) == 2 else PULSE if gate.pulses else VIRTUAL
+            gates.append(StagedGate(moment, gate.qubits, names[place], place, kind))
     return gates

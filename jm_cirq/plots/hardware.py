@@ -1,4 +1,4 @@
-"""A placement on its chip, a schedule, and a chip heat map."""
+"""A placement on its chip, and a chip heat map."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.device import Device
-from jm_cirq.devices.names import Element, as_element, element_name
-from jm_cirq.devices.schedule import Schedule
+from jm_cirq.devices.names import Element, as_element
 from jm_cirq.plots.files import Picture
+from jm_cirq.plots.layouts import qubit_labels, snake_steps
 
 GREY = "#d9d9d9"
 HALO = {"boxstyle": "circle,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
@@ -37,9 +35,12 @@ def placement_figure(device: Device, compiler: Compiler) -> Figure:
     for element in device.excluded:
         row, column = np.mean(element, axis=0)
         axes.plot(column, row, "kx", markersize=11, zorder=5)
-    axes.set_title(
-        f"{compiler.scheme.grid} on {device.name}: modes by number, ancillas a", parse_math=False
+    for (column, row), arrow in snake_steps(compiler):
+        axes.plot(column, row, f"k{arrow}", markersize=6, mec="white", mew=0.5, zorder=2.6)
+    key = "modes by number, arrows along the snake" + "; ancillas a" * bool(
+        compiler.layout.ancillas
     )
+    axes.set_title(f"{compiler.scheme.grid} on {device.name}\n{key}", parse_math=False)
     return figure
 
 
@@ -60,38 +61,8 @@ def heat_map_figure(biases: Mapping[str, float], compiler: Compiler) -> Figure:
     return figure
 
 
-def schedule_figure(schedule: Schedule) -> Figure:
-    """A circuit's gates as bars, with a row for each qubit and nanoseconds along the axis."""
-    rows = {qubit: row for row, qubit in enumerate(schedule.slots[-1].qubits)}
-    colours: dict[str, str] = {}
-    others = {"phased-xz": "#6baed6", "measure": "#74c476", "wait": GREY, "physical-z": "#9e9ac8"}
-    figure = Picture((12, 1.6 + 0.22 * len(rows)))
-    axes = figure.subplots()
-    boxes = [(slot, rows[qubit]) for slot in schedule.slots for qubit in slot.qubits]
-    outline = ((0, -0.35), (1, -0.35), (1, 0.35), (0, 0.35))
-    corners = [[(s.start + x * s.duration, row + y) for x, y in outline] for s, row in boxes]
-    faces = [colours.setdefault(slot.gate, others.get(slot.gate, "#e6550d")) for slot, _ in boxes]
-    axes.add_collection(
-        PolyCollection(corners, facecolors=faces, edgecolors="white", linewidths=0.3)
-    )
-    axes.set(xlabel="time (ns)", xlim=(0, schedule.duration))
-    axes.set(ylabel="qubit", ylim=(len(rows) - 0.4, -0.6))
-    axes.set_yticks(range(len(rows)), [element_name((qubit,)) for qubit in rows], fontsize=8)
-    title = f"The longest circuit: {schedule.duration:,.0f} ns"
-    if end := schedule.preparation_duration:
-        axes.axvspan(0, end, color="#fff3b0", zorder=0)
-        title += f", of which the preparation (shaded) takes {end:,.0f}"
-    axes.set_title(title)
-    handles = [Patch(color=colour, label=name) for name, colour in colours.items()]
-    figure.legend(handles=handles, loc="outside right upper")
-    return figure
-
-
 def _labels(compiler: Compiler) -> dict[Element, str]:
-    modes = compiler.scheme.modes
-    return {
-        as_element(tuple(p)): str(k) if k < modes else "a" for k, p in enumerate(compiler.positions)
-    }
+    return dict(zip((as_element(tuple(p)) for p in compiler.positions), qubit_labels(compiler)))
 
 
 def _chip(
