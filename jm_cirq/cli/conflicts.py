@@ -19,7 +19,7 @@ EXCLUDES = {
         "fixed_sector",
     ),
 }
-OUTPUTS = ("save", "save_scheme", "out", "csv", "heat_map")
+OUTPUTS = ("save", "save_scheme", "out", "csv", "heat_map", "diagram", "layers", "placement")
 INPUTS = (
     "hamiltonian",
     "source",
@@ -49,7 +49,7 @@ class CheckedCommand(click.Command):
             if name in given and "observables" not in given and not steers:
                 raise InputError(f"{flag(name)} does not go with --modes")
         for name, needed in NEEDS.items():
-            if name in given and needed not in given:
+            if name in given and needed in context.params and needed not in given:
                 raise InputError(f"{flag(name)} has no effect without {flag(needed)}")
         excludes = EXCLUDES | ({"shots": ("precision",)} if self.name == "export" else {})
         for name, other in ((n, o) for n, others in excludes.items() for o in others):

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from jm_cirq.cli import options, output
+from jm_cirq.cli.circuits import circuits
 from jm_cirq.cli.conflicts import CheckedCommand, flag
 from jm_cirq.cli.options import given, make_experiment, run_options
 from jm_cirq.common.errors import InputError
@@ -29,6 +30,7 @@ def commands() -> None:
 
 
 commands.command_class = CheckedCommand
+commands.add_command(circuits)
 
 
 @commands.command()

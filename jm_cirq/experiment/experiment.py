@@ -17,12 +17,14 @@ from jm_cirq.common.errors import (
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import Note, Noted, issue_warnings
 from jm_cirq.devices.device import CalibrationLike, DeviceLike, ElementsLike, chosen_device
+from jm_cirq.devices.stages import tagged_round
 from jm_cirq.estimation.estimate import Estimate
 from jm_cirq.estimation.estimator import ESTIMATORS
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.sweep import Sweep
 from jm_cirq.experiment import bare_modes
 from jm_cirq.experiment.resolution import Resolution
+from jm_cirq.experiment.rounds import MomentsLike, Stages, fixed_compiler, round_figure
 from jm_cirq.experiment.runs import estimated, planned, rehearsed, started
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import CHEMICAL_ACCURACY, Hamiltonian
@@ -80,8 +82,8 @@ class Experiment:
 
     Args:
         hamiltonian: Anything that `load_hamiltonian` takes. Or a number of modes, which serves for
-            `circuits`, `resources`, `draw`, `reach` and `errors`. The default state then fills the
-            first modes: `electrons` of them, or half.
+            `circuits`, `stages`, `resources`, pictures, `reach` and `errors`. The default state
+            then fills the first modes: `electrons` of them, or half.
         state: "ground" (the default), "hartree-fock", "mean-field", "compact" or "compact:G"; a
             `cirq.Circuit`; a vector in Cirq's order or a density matrix; a `GaussianState`; an
             `openfermion.QuadraticHamiltonian`; or a `.npy`, Cirq JSON or OpenQASM file.
@@ -244,29 +246,77 @@ class Experiment:
         """The qubit of each mode, then the ancillas: the order of the measured bits."""
         return self._resolved.setup.compiler.qubits
 
-    def circuits(self, *, native: bool | None = None) -> list["cirq.Circuit"]:
+    def circuits(self, *, native: bool | None = None, tagged: bool = False) -> list["cirq.Circuit"]:
         """For each setting: any frame, the mask (symbols x0, z0, …), gates and measurement "m".
 
         Args:
             native: Whether in native gates. By default yes, if there is a device, a gate or noise.
+            tagged: Gives each operation its stage as a tag: "frame", "mask", "decoding", "gamma",
+                "givens" or "measurement".
 
         Returns:
             The circuits that follow the preparation, on `qubits`.
         """
         setup = self._resolved.setup
-        if setup.scheme.draws_circuits:
-            raise InputError("shadows have no fixed circuits: each mask comes with its own")
+        compiler = fixed_compiler(setup)
         if not setup.preparation.has_gates and setup.encoding.order is not None:
             raise InputError(
                 "with no circuit to follow, this scheme put the modes in an order of its own: "
                 "give the circuit that will come before it as the state"
             )
-        native, compiler = setup.is_native if native is None else native, setup.compiler
-        return [
+        native = setup.is_native if native is None else native
+        circuits = [
             compiler.frame_circuit(variant, native=native)
             + compiler.measuring_circuit(variant, native=native)
             for variant in map(Variant.data, range(len(setup.scheme.settings)))
         ]
+        if tagged:
+            return [tagged_round(c, compiler, k, native=native) for k, c in enumerate(circuits)]
+        return circuits
+
+    def stages(self, *, native: bool = True) -> Stages:
+        """The stages of each setting's round, with their moments and gate counts.
+
+        Args:
+            native: Whether the moments are those of `circuits(native=True)`, or the logical ones.
+
+        Returns:
+            For each setting a tuple of stages, such as the mask, each Γ and the measurement.
+
+        Example:
+            >>> import jm_cirq
+            >>> [stage.label for stage in jm_cirq.Experiment(9, scheme="four-round").stages()[0]]
+            ['mask', 'givens:1', 'gamma', 'givens:2', 'measurement']
+        """
+        return _warned(Stages.of(self._resolved.setup, native=native))
+
+    def draw_round(
+        self,
+        path: PathLike | None = None,
+        *,
+        setting: int | None = None,
+        view: str = "circuit",
+        moments: MomentsLike = None,
+        native: bool = True,
+    ) -> "Figure":
+        """Draws one setting's round, with its moments and stages.
+
+        Args:
+            path: A PNG, SVG or PDF file to save it to.
+            setting: By default the first with the most two-qubit gates.
+            view: "circuit" for a diagram, or "layers" for each layer of gates on the grid.
+            moments: Only these: the first and the last, or a stage's label such as "gamma:2".
+            native: Whether in native gates, whose moments are those that errors are placed at.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        from jm_cirq.plots.files import save_figure
+
+        figure = round_figure(self._resolved.setup, setting, view, moments, native=native)
+        if path is not None:
+            save_figure(figure, path)
+        return figure
 
     def collect(
         self,
@@ -542,7 +592,7 @@ class Experiment:
     def draw(
         self, path: PathLike | None = None, *, errors: "ErrorReport | None" = None
     ) -> "Figure":
-        """Draws the placement on the device.
+        """Draws the qubits, with the snake and the ancillas: on the device, if there is one.
 
         Args:
             path: A PNG, SVG or PDF file to save it to.
@@ -553,12 +603,13 @@ class Experiment:
         """
         from jm_cirq.plots.files import save_figure
         from jm_cirq.plots.hardware import heat_map_figure, placement_figure
+        from jm_cirq.plots.layouts import layout_figure
 
         device, compiler = self._resolved.device, self._resolved.setup.compiler
         if errors is not None:
             figure = heat_map_figure(errors.couplers | errors.qubits, compiler)
         elif device is None:
-            raise InputError("there is no placement to draw without a device")
+            figure = layout_figure(compiler)
         else:
             figure = placement_figure(device, compiler)
         if path is not None:
