@@ -15,10 +15,10 @@ MODES, MODE_CHANCES = (4, 6, 8), (0.45, 0.43, 0.12)
 # Wider states get fewer shots and gates, as a density matrix grows 16-fold from one to the next.
 MILLIONS_OF_SHOTS = {4: (5, 30), 6: (3, 12), 8: (2, 4)}
 MOST_TROTTER_STEPS = {4: 4, 6: 3, 8: 1}
-MOST_LAYERS = {4: 6, 6: 5, 8: 3}
+MOST_LAYERS = {4: 7, 6: 6, 8: 4}
 UNSTATED_CHANCE = 0.35
-# Damping does nothing to a value of zero, so smaller ones are asked for last.
-TELLING_VALUE = 0.02
+# A value this near to a whole number is most likely a symmetry's, or an untouched site's.
+TRIVIAL_WITHIN, DRAWS_OF_SITES = 0.01, 4
 # Enough for the fit to reach the ground state of two or three orbitals.
 EXACT_FIT = "compact:10"
 
@@ -50,10 +50,15 @@ def draw_case(rng: np.random.Generator) -> Case:
             operator = of.reorder(operator, of.up_then_down, modes)
         return float(of.expectation(of.get_sparse_operator(operator, modes), system.vector).real)
 
-    pool = _observables(modes // 2, rng)
-    values = {name: exact(operator) for name, operator in pool.items()}
-    shuffled = rng.permutation(list(pool)).tolist()
-    chosen = sorted(shuffled, key=lambda name: abs(values[name]) < TELLING_VALUE)[:OBSERVABLES]
+    def is_trivial(name: str) -> bool:
+        return abs(values[name] - round(values[name])) < TRIVIAL_WITHIN
+
+    pool, values = {}, {}
+    for _ in range(DRAWS_OF_SITES):
+        for name, operator in _observables(modes // 2, rng).items():
+            if name not in pool or is_trivial(name):
+                pool[name], values[name] = operator, exact(operator)
+    chosen = sorted(rng.permutation(list(pool)).tolist(), key=is_trivial)[:OBSERVABLES]
     stated = "" if "electrons" in system.options else ", electrons unstated"
     return Case(
         f"{system.name}, {modes} modes{stated}",
@@ -114,7 +119,7 @@ def _quench(modes: int, rng: np.random.Generator) -> System:
 def _random_circuit(modes: int, rng: np.random.Generator) -> System:
     """Brick layers that conserve the electrons, and in half of the cases each spin's."""
     q, size = cirq.LineQubit.range(modes), log_uniform(rng, 0.2, 1.2)
-    layers, keeps_spin = int(rng.integers(2, MOST_LAYERS[modes] + 1)), rng.random() < 0.5
+    layers, keeps_spin = int(rng.integers(3, MOST_LAYERS[modes] + 1)), rng.random() < 0.5
     # Each spin has an electron and a hole, so that both can move.
     filled = [
         2 * int(site) + spin

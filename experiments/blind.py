@@ -30,7 +30,7 @@ FIT_TOLERANCE = 2e-5
 
 
 def simulate(seed: int, without: Sequence[str]) -> tuple[jm.Record, dict, float]:
-    """The record, the truth that was kept from the package, and the processor's CPU seconds."""
+    """The record, the facts that it is scored by, and the processor's CPU seconds."""
     for_case, for_faults, for_chip, for_calibration, for_shots = np.random.default_rng(seed).spawn(
         5
     )
@@ -45,7 +45,9 @@ def simulate(seed: int, without: Sequence[str]) -> tuple[jm.Record, dict, float]
         raise RuntimeError(f"the processor failed some jobs of seed {seed}: {record.notes}")
     gates = experiment.resources().to_json()["preparation"]["two_qubit_gates"]
     name = f"{case.name}, {gates} CZs, {plan.shots / 1e6:.1f}M shots"
-    return record, {"name": name, "faults": chip.faults, "exact": case.exact}, processor.cpu_seconds
+    raw = {key: own.value for key, own in jm.analyze(record, mitigation="none").observables.items()}
+    facts = {"name": name, "faults": chip.faults, "exact": case.exact, "raw": raw}
+    return record, facts, processor.cpu_seconds
 
 
 def require_exact_fit(experiment: jm.Experiment, case: Case) -> None:
@@ -55,22 +57,22 @@ def require_exact_fit(experiment: jm.Experiment, case: Case) -> None:
         raise RuntimeError(f"{EXACT_FIT} is not the ground state of {case.name}")
 
 
-def score(seed: int, record: jm.Record, truth: dict) -> Iterator[scores.Result]:
-    mitigated, raw = (jm.analyze(record, mitigation=m).observables for m in ("auto", "none"))
-    for name, exact in truth["exact"].items():
+def score(seed: int, record: jm.Record, facts: dict) -> Iterator[scores.Result]:
+    mitigated = jm.analyze(record, mitigation="auto").observables
+    for name, exact in facts["exact"].items():
         own = mitigated[name]
         low, high = own.interval()
         yield scores.Result(
             seed,
             name,
             exact,
-            raw[name].value - exact,
+            facts["raw"][name] - exact,
             own.value - exact,
             own.standard_error,
             own.systematic_error,
             bool(low <= exact <= high),
             tuple(note.kind or note[:60] for note in own.warnings),
-            tuple(truth["faults"]),
+            tuple(facts["faults"]),
         )
 
 
@@ -81,17 +83,17 @@ def run(seed: int, without: Sequence[str], keep: Path | None) -> tuple[str, list
     stem = keep and keep / "-without-".join([str(seed), *sorted(without)])
     if stem and stem.with_suffix(".json").exists():
         record = jm.Record.load(stem.with_suffix(".record"))
-        truth = json.loads(stem.with_suffix(".json").read_text("utf-8"))
+        facts = json.loads(stem.with_suffix(".json").read_text("utf-8"))
     else:
-        record, truth, simulating = simulate(seed, without)
+        record, facts, simulating = simulate(seed, without)
         if stem:
             keep.mkdir(parents=True, exist_ok=True)
             record.save(stem.with_suffix(".record"))
-            stem.with_suffix(".json").write_text(json.dumps(truth), "utf-8")
-    results = list(score(seed, record, truth))
-    faults = ", ".join(f"{name} {size:.2g}" for name, size in truth["faults"].items()) or "none"
+            stem.with_suffix(".json").write_text(json.dumps(facts), "utf-8")
+    results = list(score(seed, record, facts))
+    faults = ", ".join(f"{name} {size:.2g}" for name, size in facts["faults"].items()) or "none"
     seconds = f"{time.process_time() - started:.1f} CPU seconds, {simulating:.1f} in the processor"
-    return f"{truth['name']} ({seconds})\nFaults: {faults}", results
+    return f"{facts['name']} ({seconds})\nFaults: {faults}", results
 
 
 def seeds_in(text: str) -> list[int]:
