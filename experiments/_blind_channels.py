@@ -8,7 +8,7 @@ import numpy as np
 from _blind_chip import Coupler, Qubit
 from _blind_schedule import Stretch
 
-# Rounding moves a chance by about 1e-6 in a thousand gates.
+# Rounding moves a chance by less than 1e-6 in a hundred moments.
 REAL = np.float32
 _PAULIS = [cirq.unitary(pauli) for pauli in (cirq.I, cirq.X, cirq.Y, cirq.Z)]
 _PAIRS = np.array([np.kron(first, second) for first in _PAULIS for second in _PAULIS])
