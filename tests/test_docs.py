@@ -21,7 +21,7 @@ def text_of(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(text_of(p))], ids=lambda p: p.stem
 )
-def test_the_examples_run(page, run, tmp_path, monkeypatch):
+def test_the_examples_run(page, run, tmp_path, monkeypatch, built_in_techniques):
     monkeypatch.chdir(tmp_path)
     names = {}
     for file, language, code in EXAMPLE.findall(text_of(page)):

@@ -49,6 +49,12 @@ class Plugin:
             _import_installed()
         return cls.registered.get(name)
 
+    @classmethod
+    def known(cls) -> list[type[Self]]:
+        """Every class of this kind, with those of installed packages."""
+        _import_installed()
+        return list(cls.registered.values())
+
 
 @cache
 def _import_installed() -> None:

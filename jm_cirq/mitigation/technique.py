@@ -165,6 +165,18 @@ class Technique(Plugin):
         return None
 
     @classmethod
+    def choices(cls) -> Sequence["Technique"]:
+        """Says in which forms a study of all combinations tries the technique.
+
+        Returns:
+            By default the technique with its default options, or nothing if it has none.
+        """
+        try:
+            return [cls.from_details([])]
+        except InputError:
+            return []
+
+    @classmethod
     def from_details(cls, details: Sequence[str]) -> "Technique":
         """Makes the technique from text such as "refold:fold=5", as a record keeps it.
 

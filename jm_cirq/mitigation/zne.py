@@ -86,6 +86,10 @@ class Zne(Technique):
         return cls(details[0], tuple(map(int, details[1:]))) if details else cls()
 
     @classmethod
+    def choices(cls) -> list["Zne"]:
+        return [cls(method) for method in DEFAULT_FOLDS]
+
+    @classmethod
     def found_in(cls, record: Record) -> list["Zne"]:
         """With the options that the `record` was planned with, if it was."""
         planned = (entry.split(":") for entry in record.mitigation.split(","))
