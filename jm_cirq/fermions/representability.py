@@ -52,7 +52,9 @@ class Conditions:
         self._from_blocks = self._to_blocks.conj().T.tocsr()
         self._identity = np.concatenate([np.eye(len(face)).ravel() for face in self._faces])
 
-    def nearest(self, values: np.ndarray, weights: np.ndarray) -> Projection:
+    def nearest(
+        self, values: np.ndarray, weights: np.ndarray, tolerance: float = TOLERANCE
+    ) -> Projection:
         """Minimises Σ weights·(x − values)², for all `terms`. A weight of 0 leaves a term free."""
         weights, counts = weights / np.median(weights[weights > 0]), self._counts
         x, penalty, violation = values * (weights > 0), 0.1, math.inf
@@ -67,7 +69,7 @@ class Conditions:
                 outside = counts @ x**2 - np.linalg.norm(blocks - self._identity) ** 2
                 violation = math.hypot(np.linalg.norm(blocks - clipped), max(outside, 0) ** 0.5)
                 movement = penalty * np.linalg.norm((pulled - before) / counts**0.5)
-                if violation < TOLERANCE and movement < TOLERANCE:
+                if violation < tolerance and movement < tolerance:
                     break
                 factor = 2.0 ** np.clip(
                     np.trunc(math.log((violation + 1e-30) / (movement + 1e-30), IMBALANCE)), -1, 1

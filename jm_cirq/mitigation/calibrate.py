@@ -15,7 +15,7 @@ from jm_cirq.devices.compiler import Compiler
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.flips import FlipCorrection
-from jm_cirq.mitigation.noise_fit import Modelled, RateModel, fitted_dampings
+from jm_cirq.mitigation.noise_fit import Modelled, RateModel, TangentModel, fitted_dampings
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, spread
 from jm_cirq.mitigation.technique import READOUT_DAMPINGS, SETTING_DAMPINGS, Technique
@@ -136,8 +136,13 @@ def _fitted(readings: Readings) -> tuple[dict[int, np.ndarray], float]:
     measured = np.hstack(direct)[:, places]
     # A probe that never failed still has the uncertainty of one failure.
     errors = np.hypot(spread(measured), 2 / min(map(record.count_shots, variants)))
-    model = RateModel(Compiler.of_record(record), circuits)
-    fitted, misfit = fitted_dampings(model, places, measured, errors)
+
+    def model() -> RateModel | TangentModel:
+        exact = RateModel(Compiler.of_record(record), circuits)
+        return TangentModel(exact, places, measured, errors) if readings.is_forecast else exact
+
+    known = readings.once(("noise model", *variants), model)
+    fitted, misfit = fitted_dampings(known, places, measured, errors)
     pieces = np.split(fitted, np.cumsum([len(probes) for probes in probed])[:-1], axis=1)
     dampings = {}
     for setting, (variant, estimator, wanted, _), predicted in zip(

@@ -33,11 +33,14 @@ class FlipCorrection:
         self.rows = np.flatnonzero(monomials.is_diagonal(readings.estimator.terms))
         self.modes = readings.estimator.terms[self.rows, 0::2] // 2
         if vacuum not in readings.memo:
-            readings.memo[vacuum] = self._patterns(vacuum)
+            patterns, *counts = readings.once(("flips", vacuum), lambda: self._patterns(vacuum))
+            readings.memo[vacuum] = patterns, readings.replicates(counts[0], counts[1], vacuum)
         self.patterns, self.odds = readings.memo[vacuum]
 
     def __call__(self, variant: Variant, values: np.ndarray) -> np.ndarray:
-        outcomes, weights = self._outcomes(variant)
+        outcomes, weights = self.readings.once(
+            ("outcomes", variant), lambda: self._outcomes(variant)
+        )
         products = np.column_stack([self._products(outcomes), np.ones(len(outcomes))])
         again = np.zeros((len(self.odds), products.shape[1]))
         for part in spans(len(self.patterns), PATTERNS_AT_ONCE):
@@ -63,8 +66,8 @@ class FlipCorrection:
         """[row, diagonal term]."""
         return np.pad(signs, ((0, 0), (0, 1)), constant_values=1)[:, self.modes].prod(axis=2)
 
-    def _patterns(self, vacuum: Variant) -> tuple[np.ndarray, np.ndarray]:
-        """The patterns that can keep every count, and replicates of π_e/π_0."""
+    def _patterns(self, vacuum: Variant) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The patterns that can keep every count, and each block's shots with them and without."""
         readings, record = self.readings, self.readings.record
         blocks = min(readings.blocks, record.count_masks(vacuum))
         found, owners, clean, first = [], [], np.zeros(blocks), 0
@@ -83,7 +86,7 @@ class FlipCorrection:
         patterns, places = np.unique(np.vstack(found), axis=0, return_inverse=True)
         counts = np.zeros((blocks, len(patterns)))
         np.add.at(counts, (np.concatenate(owners), places), 1)
-        return patterns, readings.replicates(counts, clean, vacuum)
+        return patterns, counts, clean
 
     def _outcomes(self, variant: Variant) -> tuple[np.ndarray, np.ndarray]:
         """The distinct outcomes that pass in a sample of the data, and the share of each."""

@@ -14,8 +14,8 @@ from jm_cirq.estimation.splitting import parts_of
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import as_columns
-from jm_cirq.mitigation.combine import Memo, Mitigation
-from jm_cirq.mitigation.readings import Outcome
+from jm_cirq.mitigation.combine import Memo, Mitigation, Reader
+from jm_cirq.mitigation.readings import Outcome, Readings
 
 
 class Part(NamedTuple):
@@ -27,11 +27,16 @@ class Part(NamedTuple):
 
 
 def mitigated_parts(
-    record: Record, parts: Sequence[Part], mitigation: Mitigation, memo: Memo | None
+    record: Record,
+    parts: Sequence[Part],
+    mitigation: Mitigation,
+    memo: Memo | None,
+    reader: Reader = Readings,
 ) -> tuple[Outcome, np.ndarray]:
     """An outcome for all the parts, and [its column, operator] the coefficients."""
     outcomes = [
-        mitigation.within(p.record, record).apply(p.record, p.estimator, memo) for p in parts
+        mitigation.within(p.record, record).apply(p.record, p.estimator, memo, reader)
+        for p in parts
     ]
     return _joined(record, outcomes), np.vstack([part.coefficients for part in parts])
 
@@ -70,13 +75,15 @@ def _one_of_each_kind(notes: list[str]) -> list[str]:
 
 
 def read_together(
-    record: Record, operators: list[Hamiltonian], mitigation: Mitigation
+    record: Record, operators: list[Hamiltonian], mitigation: Mitigation, reader: Reader = Readings
 ) -> tuple[Outcome, np.ndarray] | None:
     """As `mitigated_parts`, if a technique reads all of a record's parts at once."""
 
     def mitigated(others: Mitigation, estimators: Sequence[Estimator]) -> Outcome:
         pairs = zip(parts_of(record), estimators)
-        return _joined(record, [others.within(part, record).apply(part, e) for part, e in pairs])
+        return _joined(
+            record, [others.within(part, record).apply(part, e, None, reader) for part, e in pairs]
+        )
 
     for stage in mitigation.stages if record.scheme.frames else ():
         others = Mitigation(tuple(other for other in mitigation.stages if other is not stage))

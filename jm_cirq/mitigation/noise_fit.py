@@ -189,8 +189,34 @@ class RateModel:
         return dataclasses.replace(program, sites=sites), entries
 
 
+class TangentModel:
+    """A `RateModel` whose log-dampings are linear in the rates, for many fits to like data.
+
+    It touches the `model` at the chip's rates that fit the `measured` dampings. The arguments are
+    those of `fitted_dampings`.
+    """
+
+    def __init__(
+        self, model: RateModel, probes: np.ndarray, measured: np.ndarray, errors: np.ndarray
+    ) -> None:
+        self.size, self.prior_widths = model.size, model.prior_widths
+        self.chip = _chip_rates(model, probes, measured[0], errors)
+        self.centre = np.pad(self.chip, (0, self.size - len(self.chip)))
+        self.dampings, slopes = model.linearised(self.centre)
+        self.logarithmic = slopes / np.maximum(self.dampings, 1e-6)[:, None]
+
+    def __call__(self, rates: np.ndarray) -> np.ndarray:
+        moves = np.pad(rates, (0, self.size - len(rates))) - self.centre
+        return self.dampings * np.exp(np.minimum(self.logarithmic @ moves, 20))
+
+    def linearised(self, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The dampings, and their derivatives by the first len(rates) rates."""
+        dampings = self(rates)
+        return dampings, dampings[:, None] * self.logarithmic[:, : len(rates)]
+
+
 def fitted_dampings(
-    model: RateModel, probes: np.ndarray, measured: np.ndarray, errors: np.ndarray
+    model: RateModel | TangentModel, probes: np.ndarray, measured: np.ndarray, errors: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Fits the model's rates to the dampings that were measured, and predicts all the others.
 
@@ -205,9 +231,7 @@ def fitted_dampings(
         relative scatter about the fit, beyond their errors. That, and whatever the data leave
         undetermined, are added to the replicates as random deviations.
     """
-    chip = TYPICAL
-    for _ in range(2):
-        chip = _fit_chip(model, chip, probes, measured[0], errors)
+    chip = _chip_rates(model, probes, measured[0], errors)
     rates, widths = np.pad(chip, (0, model.size - len(chip))), model.prior_widths(chip)
     centre = rates
     dampings, slopes = model.linearised(rates)
@@ -231,8 +255,17 @@ def fitted_dampings(
     return np.vstack([dampings, dampings + shifts]), misfit
 
 
+def _chip_rates(
+    model: RateModel | TangentModel, probes: np.ndarray, measured: np.ndarray, errors: np.ndarray
+) -> np.ndarray:
+    if isinstance(model, TangentModel):
+        return _fit_chip(model, model.chip, probes, measured, errors)
+    rough = _fit_chip(model, TYPICAL, probes, measured, errors)
+    return _fit_chip(model, rough, probes, measured, errors)
+
+
 def _fit_chip(
-    model: RateModel,
+    model: RateModel | TangentModel,
     rates: np.ndarray,
     probes: np.ndarray,
     measured: np.ndarray,

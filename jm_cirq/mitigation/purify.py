@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -208,15 +209,22 @@ def _nearest_pure(covariance: np.ndarray, groups: list[Group]) -> tuple[np.ndarr
     return covariance_of(projector), gap
 
 
+@lru_cache(maxsize=1)
+def _conditions(modes: int, groups: tuple[tuple[tuple[int, ...], int], ...]) -> Conditions:
+    return Conditions(modes, [(np.array(members), count) for members, count in groups])
+
+
 def _project(outcome: Outcome) -> None:
     """Shifts the values to the nearest that meet the D, Q and G conditions."""
-    conditions = Conditions(outcome.record.measured.modes, _groups(outcome.record))
+    groups = tuple((tuple(modes.tolist()), count) for modes, count in _groups(outcome.record))
+    conditions = _conditions(outcome.record.measured.modes, groups)
     places = monomials.locate(outcome.terms, conditions.terms)
     mine, (values, weights) = places >= 0, np.zeros((2, len(conditions.terms)))
     errors = spread(outcome.values[:, mine])
     values[places[mine]] = outcome.values[0, mine]
     weights[places[mine]] = 1 / (errors**2 + (np.median(errors) / SHARPEST) ** 2 + 1e-18)
-    nearest = conditions.nearest(values, weights)
+    tolerance = max(TOLERANCE, outcome.slack * float(np.median(errors)))
+    nearest = conditions.nearest(values, weights, tolerance)
     shift = np.zeros(len(places))
     shift[mine] = nearest.values[places[mine]] - outcome.values[0, mine]
     outcome.values = outcome.values + shift
@@ -226,6 +234,6 @@ def _project(outcome: Outcome) -> None:
         "allowed, which biases them, so the error bars are the unpurified ones and the shift"
     )
     outcome.notes.append(Note(text, "purified"))
-    if nearest.violation > 100 * TOLERANCE:
+    if nearest.violation > 100 * tolerance:
         text = f"purify did not converge: eigenvalues may be as low as −{nearest.violation:.1g}"
         outcome.notes.append(Note.warning(text, "purify-unconverged"))

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -33,6 +33,7 @@ FEWEST_BLOCKS, MOST_ENTRIES = 24, 4e7
 # A damping must be this large, and this many standard errors from zero, to be divided by.
 SMALLEST_DAMPING, SMALLEST_SIGNIFICANCE = 0.05, 3
 SMALLEST_REST = 0.5
+Found = TypeVar("Found")
 
 
 def spread(replicates: np.ndarray) -> np.ndarray:
@@ -63,6 +64,8 @@ class Outcome:
         degrees_of_freedom: Of the jackknife variance.
         notes: For the result. A technique may add its own.
         uncontrolled: The values without the control variate, if that was used.
+        slack: The share of a typical term's standard error at which an iteration may stop. It is 0
+            except in a study's forecasts.
     """
 
     record: Record
@@ -73,6 +76,7 @@ class Outcome:
     degrees_of_freedom: int
     notes: list[str]
     uncontrolled: np.ndarray | None = None
+    slack: float = 0.0
 
     def combined(self, sums: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Sums of the terms, each with as much of the control variate as helps it.
@@ -142,7 +146,10 @@ class Readings:
         provided: What the run's techniques provide.
         memo: Slow results that techniques keep, from the vacuum's circuits alone. They are shared
             with `of_preparation`, and between the points of a sweep.
+        is_forecast: Whether a study is reading one record many times, as if it had fewer shots.
     """
+
+    is_forecast = False
 
     def __init__(
         self, record: Record, estimator: Estimator, selections: Sequence[Selection] = ()
@@ -418,6 +425,18 @@ class Readings:
         mean = sums.sum(axis=0) / shots.sum()
         deviations = (sums - shots[:, None] * mean) * np.sqrt(filled / (filled - 1)) / shots.sum()
         return mean + np.pad(deviations, ((1, self.blocks - len(shots)), (0, 0)))
+
+    def once(self, key: Hashable, find: Callable[[], Found]) -> Found:
+        """Lets a study keep slow work on the raw bits, for its next analysis of the same record.
+
+        Args:
+            key: Names the work, among that for these terms and this selection of shots.
+            find: Does it. The result must depend neither on replicates nor on other techniques.
+
+        Returns:
+            What `find` returns, now or earlier. Do not change it.
+        """
+        return find()
 
     def _divisors(self, setting: int) -> np.ndarray:
         return np.where(resolved(self.dampings[setting]), self.dampings[setting], 1)
