@@ -94,7 +94,7 @@ class Operators:
         operators = list(self.operators.values())
         if together := read_together(record, operators, stages):
             return self._from_replicates(*together, [])
-        parts = _parts(record, operators, estimator)
+        parts = parts_for(record, operators, estimator)
         if not any(part.coefficients.any() for part in parts):
             exact = [Average(0.0, 0.0, 1e9)] * len(operators)
             return Read(exact, np.zeros((len(exact),) * 2), [0.0] * len(exact), self.notes)
@@ -131,7 +131,7 @@ class Operators:
         return Read(averages, covariance, systematic, (*self.notes, *outcome.notes, *lost))
 
 
-def _parts(record: Record, operators: list[Hamiltonian], estimator: str | None) -> list[Part]:
+def parts_for(record: Record, operators: list[Hamiltonian], estimator: str | None) -> list[Part]:
     """The record's own operator is read in its frames, and any other without them."""
     by_frames = np.array(
         [bool(record.scheme.frames) and _is_same(o, record.measured) for o in operators]
