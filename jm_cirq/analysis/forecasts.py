@@ -23,8 +23,8 @@ from jm_cirq.mitigation.technique import Technique
 PRIOR_PAIRS = 0.25
 MOST_MEMOS = 8
 FEW_MASKS_NOTE = Note.warning(
-    f"at the fewest shots a circuit has under {FEW_MASKS} masks. A run's errors are then far from "
-    "normal, and their forecast is rough",
+    f"a circuit has under {FEW_MASKS} masks. A run's errors may then be far from normal, so their "
+    "forecast is rough",
     "rough-forecast",
 )
 
@@ -70,12 +70,14 @@ class Forecaster:
 
     def __init__(self, record: Record, seed: int) -> None:
         self.operators = Operators.of(record, None)
-        self.constants = np.array([each.constant for each in self.operators.operators.values()])
+        self._operators = list(self.operators.operators.values())
+        self.constants = np.array([each.constant for each in self._operators])
         self.seed = seed
         self._kept: dict[Hashable, Any] = {}
         self._memos: dict[Hashable, Memo] = {}
         self._errors: dict[str, np.ndarray] = {}
-        first = parts_for(record, list(self.operators.operators.values()), None)[0]
+        self._record, self._parts = record, parts_for(record, self._operators, None)
+        first = self._parts[0]
         faint = (faint_note(first.estimator, column) for column in first.coefficients.T[1:])
         self._notes = (*self.operators.notes, *next(filter(None, faint), ()))
 
@@ -166,7 +168,9 @@ class Forecaster:
         )
 
     def _analysed(self, record: Record, stages: Mitigation, thinning: Thinning) -> _Analysis:
-        operators = list(self.operators.operators.values())
+        operators = self._operators
+        if record is not self._record:
+            self._record, self._parts = record, parts_for(record, operators, None)
         # Runs that differ only in techniques without circuits share their calibration's fit.
         key = (thinning.selectors, *record.variants, *thinning.masks.values())
         memo = self._memos[key] = self._memos.pop(key, {})
@@ -174,7 +178,7 @@ class Forecaster:
             del self._memos[next(iter(self._memos))]
         outcome, coefficients = read_together(
             record, operators, stages, thinning
-        ) or mitigated_parts(record, parts_for(record, operators, None), stages, memo, thinning)
+        ) or mitigated_parts(record, self._parts, stages, memo, thinning)
         doubts = np.array([doubt @ coefficients for doubt in outcome.doubts.values()])
         systematic = np.linalg.norm(doubts.reshape(-1, len(operators)), axis=0)
         return _Analysis(outcome.combined(lambda v: v @ coefficients), systematic, outcome)

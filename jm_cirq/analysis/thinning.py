@@ -18,8 +18,8 @@ from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import Selection
 from jm_cirq.mitigation.readings import Found, Outcome, Readings
 
-# At this `Outcome.slack`, sums of purified terms are within a twentieth of their standard errors.
-SLACK = 0.7
+# At this `Outcome.slack`, sums of purified terms are within a tenth of their standard errors.
+SLACK = 0.3
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import Json
 from jm_cirq.common.version import VERSION
 from jm_cirq.common.work import thread_count
-from jm_cirq.studies.tasks import Arguments, Task, run_task
+from jm_cirq.studies.tasks import Arguments, Work, run_task
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -28,7 +28,7 @@ CONNECT_SECONDS = 10
 POLL_SECONDS, FIRST_POLLS, REMINDER_POLLS = 0.1, 20, 600
 
 
-def run_locally(tasks: list[Task], arguments: Cells, workers: int | None) -> Results:
+def run_locally(tasks: Sequence[Work], arguments: Cells, workers: int | None) -> Results:
     workers = min(workers or thread_count(), len(tasks))
     if workers <= 1:
         yield from (run_task(task, arguments[task.cell]) for task in tasks)
@@ -71,7 +71,7 @@ def connect(address: str) -> "Client":
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
 
-def run_on_cluster(client: "Client", tasks: list[Task], arguments: Cells) -> Results:
+def run_on_cluster(client: "Client", tasks: Sequence[Work], arguments: Cells) -> Results:
     """Dask hands the tasks of a lost worker to another, which finds the same numbers."""
     import distributed
 
@@ -118,7 +118,7 @@ def _wait_for_workers(client: "Client") -> None:
         )
 
 
-def _packed(task: Task, arguments: Cells) -> bytes:
+def _packed(task: Work, arguments: Cells) -> bytes:
     """A user's own technique may be in no module that a worker can import."""
     return cloudpickle.dumps((task, arguments[task.cell]))
 

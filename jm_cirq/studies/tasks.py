@@ -8,14 +8,16 @@ import json
 import linecache
 import threading
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from jm_cirq.backends.backend import Backend
+from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.files import Json
 from jm_cirq.common.notes import AccuracyWarning, Note
 from jm_cirq.common.version import VERSION
@@ -27,6 +29,16 @@ from jm_cirq.mitigation.combine import Mitigation
 Arguments = dict[str, Any]
 _lock = threading.Lock()
 _latest: dict[str, Experiment] = {}
+
+
+class Work(Protocol):
+    """What a worker needs of any kind of task."""
+
+    @property
+    def cell(self) -> str: ...
+    @property
+    def name(self) -> str: ...
+    def run(self, experiment: Experiment) -> Json: ...
 
 
 @dataclass(frozen=True)
@@ -43,12 +55,39 @@ class Task:
     @cached_property
     def name(self) -> str:
         """It travels with the task, since a worker may not see a technique's source."""
-        plugins = (*self.mitigation.stages, self.sampler)
-        own = (type(each) for each in plugins if not each.is_built_in())
-        mitigation = str(self.mitigation) + "".join(map(_source_of, own))
+        mitigation = described(self.mitigation, self.sampler)
         return content_name(
             [self.cell, mitigation, self.seed, self.shots, self.repetitions, self.sampler.name]
         )
+
+    def run(self, experiment: Experiment) -> Json:
+        """The estimate, as `--json` prints it."""
+        result = experiment.estimate(
+            self.shots,
+            mitigation=self.mitigation,
+            repetitions=self.repetitions,
+            seed=self.seed,
+            sampler=copy.copy(self.sampler),
+        )
+        assert result.record is not None
+        kinds = [Note(note).kind for note in result.notes]
+        return {
+            "note_kinds": kinds,
+            "dressing": dressing(result.record.variants),
+        } | result.to_json()
+
+
+def dressing(variants: Iterable[Variant]) -> str:
+    """Names the twirls and echoes that these circuits have: such as "twirled", or "plain"."""
+    flags = ("twirled", "decoupled")
+    names = {" ".join(flag for flag in flags if getattr(each, flag)) for each in variants}
+    return ", ".join(sorted(name or "plain" for name in names))
+
+
+def described(mitigation: Mitigation, sampler: Backend) -> str:
+    """The mitigation as text, with the source of whatever is the user's own."""
+    own = (type(each) for each in (*mitigation.stages, sampler) if not each.is_built_in())
+    return str(mitigation) + "".join(map(_source_of, own))
 
 
 def _source_of(technique: type) -> str:
@@ -81,7 +120,7 @@ def content_name(content: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
-def run_task(task: Task, arguments: Arguments) -> Json:
+def run_task(task: Work, arguments: Arguments) -> Json:
     """Tasks in one process take turns: each is threaded itself, and BLAS limits are global."""
     quiet = warnings.catch_warnings(action="ignore", category=AccuracyWarning)
     with _lock, threadpool_limits(1), quiet:
@@ -89,17 +128,10 @@ def run_task(task: Task, arguments: Arguments) -> Json:
             if task.cell not in _latest:
                 _latest.clear()
                 _latest[task.cell] = Experiment(**arguments)
-            result = _latest[task.cell].estimate(
-                task.shots,
-                mitigation=task.mitigation,
-                repetitions=task.repetitions,
-                seed=task.seed,
-                sampler=copy.copy(task.sampler),
-            )
+            result = task.run(_latest[task.cell])
         except (ValueError, ArithmeticError, MemoryError) as error:
             return {"task": task.name, "failure": str(error) or type(error).__name__}
-    kinds = [Note(note).kind for note in result.notes]
-    return {"task": task.name, "jm_cirq": VERSION, "note_kinds": kinds} | result.to_json()
+    return {"task": task.name, "jm_cirq": VERSION} | result
 
 
 def notes_of(result: Json) -> list[Note]:
