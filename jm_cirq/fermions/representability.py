@@ -17,6 +17,7 @@ from jm_cirq.fermions import monomials
 TOLERANCE, MOST_STEPS, STEPS_PER_CHECK = 1e-6, 4000, 20
 # The penalty is doubled or halved when one residual is this many times the other.
 IMBALANCE = 5
+ROUNDING = 1e-13
 Groups = Sequence[tuple[np.ndarray, int]]
 
 
@@ -51,6 +52,7 @@ class Conditions:
         self._to_blocks = scipy.sparse.vstack(maps, format="csr")
         self._from_blocks = self._to_blocks.conj().T.tocsr()
         self._identity = np.concatenate([np.eye(len(face)).ravel() for face in self._faces])
+        self._stacks = _stacks(self._faces)
 
     def nearest(
         self, values: np.ndarray, weights: np.ndarray, tolerance: float = TOLERANCE
@@ -65,7 +67,8 @@ class Conditions:
             before, pulled = pulled, (self._from_blocks @ clipped).real
             block_dual += blocks - clipped
             dual += counts * x - pulled
-            if step % STEPS_PER_CHECK == 0:
+            # A loose tolerance is met within a few dozen steps.
+            if step % (STEPS_PER_CHECK if tolerance <= TOLERANCE else STEPS_PER_CHECK // 4) == 0:
                 outside = counts @ x**2 - np.linalg.norm(blocks - self._identity) ** 2
                 violation = math.hypot(np.linalg.norm(blocks - clipped), max(outside, 0) ** 0.5)
                 movement = penalty * np.linalg.norm((pulled - before) / counts**0.5)
@@ -79,12 +82,26 @@ class Conditions:
         return Projection(x, violation)
 
     def _clipped(self, blocks: np.ndarray) -> np.ndarray:
-        parts, ends = [], np.cumsum([len(face) ** 2 for face in self._faces])
-        for face, part in zip(self._faces, np.split(blocks, ends[:-1])):
-            heights, vectors = np.linalg.eigh(face @ part.reshape(face.shape) @ face)
-            kept = vectors[:, heights > 0]
-            parts.append(((kept * heights[heights > 0]) @ kept.conj().T).ravel())
-        return np.concatenate(parts)
+        clipped = np.empty_like(blocks)
+        # A real operator's blocks stay real, which halves the work.
+        blocks = blocks if np.abs(blocks.imag).max() > ROUNDING else blocks.real
+        for places, faces in self._stacks:
+            part = blocks[places]
+            heights, vectors = np.linalg.eigh(part if faces is None else faces @ part @ faces)
+            kept = vectors * np.maximum(heights, 0)[:, None]
+            clipped[places] = kept @ vectors.conj().swapaxes(1, 2)
+        return clipped
+
+
+def _stacks(faces: list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray | None]]:
+    """For each size: the places of its blocks' entries, and their faces unless all are whole."""
+    starts, stacks = np.cumsum([0] + [face.size for face in faces]), []
+    for size in sorted({len(face) for face in faces}):
+        own = [k for k, face in enumerate(faces) if len(face) == size]
+        places = starts[own, None, None] + np.arange(size**2).reshape(size, size)
+        stack = np.real_if_close([faces[k] for k in own])
+        stacks.append((places, None if (stack == np.eye(size)).all() else stack))
+    return stacks
 
 
 def _ladder_pairs(modes: int, groups: Groups) -> tuple[scipy.sparse.csc_array, np.ndarray]:
