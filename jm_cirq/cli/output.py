@@ -148,8 +148,13 @@ def rdm_lines(data: Data) -> list[str]:
 
 
 def study_lines(data: Data, directory: str) -> list[str]:
-    rows = [(row["mitigation"], f"{row['relative_rmse']:.2f}") for row in data["ranking"]]
-    ran = (
-        f"Ran {data['ran']} of {data['tasks']} tasks. See {directory}/report.html and summary.csv."
-    )
-    return [text_table(("mitigation", "RMSE over the best"), rows), "", ran]
+    rows = [
+        (row["mitigation"], f"{row['relative_rmse']:.2f}", "tie" * row["tie"])
+        for rank, row in enumerate(data["ranking"])
+        if rank < 10 or row["mitigation"] in ("none", "auto")
+    ]
+    lines = [data["answer"], "", text_table(("mitigation", "RMSE over the best", ""), rows), ""]
+    if count := sum(data["left_out"].values()):
+        lines.append(f"Left out {count} combinations that are invalid or redundant.")
+    ran = f"Ran {data['ran']} of {data['tasks']} tasks."
+    return [*lines, f"{ran} See {directory}/report.html and summary.csv."]

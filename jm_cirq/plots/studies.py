@@ -1,70 +1,173 @@
-"""A study's errors, for each experiment and against the strength of the noise."""
+"""A study's errors: against shots, for each mitigation, and against the strength of the noise."""
 
 import math
 import textwrap
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from jm_cirq.common.files import Json
+from jm_cirq.common.units import HARTREE, shown_unit
 from jm_cirq.plots.files import Picture, literal
 
-Groups = Mapping[str, list[Json]]
-ACCURACY_MHA, MOST_PANELS = 1.6, 24
-BARS = (("expected RMSE", "#9ecae1"), ("worse than no mitigation", "#fd8d3c"))
+ACCURACY_MHA, MOST_PANELS, POINTS_A_CURVE = 1.6, 24, 40
+# Errors that vanish are drawn here, since the axes are logarithmic.
+SMALLEST = 1e-12
+BARS = (("best, or tied with it", "#3182bd"), ("behind", "#c6dbef"), ("worse than none", "#fd8d3c"))
+# These stay apart for colour-blind readers, and the markers do in grey.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#999933")
+MARKERS = "osD^vP<>"
+REFERENCE_LINES = {"none": ("-", "o"), "auto": ("--", "s")}
+ACCURACY, OTHERS = "1.6 mHa", "the other combinations"
+OVERCONFIDENT = "a run's error bar would not cover its bias"
 
 
-def rmse_figure(groups: Groups, order: list[str]) -> Figure:
-    """A row for each mitigation, in the order of the ranking."""
-    figure, panels = _panels(groups, 4, (3.2, 1.2 + 0.24 * len(order)), sharey=True)
-    for axes, rows in panels:
+class Panel(NamedTuple):
+    """`rows` are those of a study's summary, and `unit` is that of their quantity."""
+
+    title: str
+    unit: str
+    rows: list[Json]
+
+
+def shots_figure(panels: Sequence[Panel], named: Sequence[str]) -> Figure:
+    """Each mitigation's expected RMSE against shots. All but the `named` ones are faint."""
+    is_many = len(panels) > 4
+    size = (2.7, 2.5) if is_many else (6.0, 3.7) if len(panels) == 1 else (4.9, 3.7)
+    figure, drawn = _panels(panels, 4 if is_many else 2, size, (0.3, 0.6 + 0.1 * len(named)))
+    for axes, panel in drawn:
+        factor, lines = shown_unit(panel.unit)[0], _by_mitigation(panel.rows, "shots")
+        if faint := [_curve(own, factor) for name, own in lines.items() if name not in named]:
+            grey = {"color": "0.6", "alpha": min(0.6, 4 / len(faint) ** 0.6)}
+            others = LineCollection(faint, linewidths=0.6, label=OTHERS, **grey)  # type: ignore[arg-type]
+            axes.add_collection(others)
+        for name, style in _styles(named):
+            if own := lines.get(name):
+                _draw(axes, name, own, "shots", factor, style, _curve(own, factor))
+        axes.set(xscale="log", xlabel="shots")
+        _error_axis(axes, panel.unit, "y")
+    _legend(figure, loc="outside lower center", ncols=2)
+    return figure
+
+
+def rmse_figure(panels: Sequence[Panel], order: Sequence[str]) -> Figure:
+    """A bar for each mitigation in `order`."""
+    room = (1.2 + 0.062 * max(map(len, order)), 0.7)
+    size = (4.5 if len(panels) == 1 else 3.0, 0.9 + 0.22 * len(order))
+    figure, drawn = _panels(panels, 4, size, room, sharey=True)
+    for axes, (_, unit, every) in drawn:
+        factor, rows = shown_unit(unit)[0], [row for row in every if row["mitigation"] in order]
         raw = next((row["expected_rmse"] for row in rows if row["mitigation"] == "none"), math.inf)
-        for is_worse, (label, colour) in enumerate(BARS):
-            if own := [row for row in rows if (row["expected_rmse"] > raw) == is_worse]:
-                places = [order.index(row["mitigation"]) for row in own]
-                values, errors = _with_errors(own)
-                axes.barh(places, values, 0.7, xerr=errors, color=colour, label=label, capsize=2)
-        places = [order.index(row["mitigation"]) for row in rows]
-        errors = np.array([1000 * row["standard_error"] for row in rows])
-        axes.plot(
-            errors, places, "D", color="white", mec="black", ms=4, label="one run's shot noise"
-        )
-        axes.axvline(ACCURACY_MHA, color="green", linewidth=1, linestyle="--", label="1.6 mHa")
-        axes.set_xscale("log")
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.set(xlabel="expected RMSE (mHa)", ylim=(len(order) - 0.4, -0.6))
-        axes.set_xlim(left=max(1e-6, min(ACCURACY_MHA, errors.min())) / 3)
+        places = np.array([order.index(row["mitigation"]) for row in rows], int)
+        kinds = np.array([0 if r["standing"] else 1 + (r["expected_rmse"] > raw) for r in rows])
+        values, errors = _with_errors(rows, factor)
+        for kind, (label, colour) in enumerate(BARS):
+            if (own := kinds == kind).any():
+                style: dict[str, Any] = {"color": colour, "label": label, "capsize": 2}
+                axes.barh(places[own], values[own], 0.7, xerr=errors[:, own], **style)
+        noise = np.array([max(factor * row["standard_error"], SMALLEST) for row in rows])
+        axes.plot(noise, places, "D", color="white", mec="black", ms=4, label="shot noise alone")
+        if (own := np.array([row["overconfident"] for row in rows])).any():
+            ends = 1.15 * (values + errors[1])[own]
+            axes.plot(
+                ends, places[own], "k", ls="", marker=r"$\dagger$", mew=0, ms=8, label=OVERCONFIDENT
+            )
+        _error_axis(axes, unit, "x")
+        axes.set_xlim(left=min(noise.min(initial=math.inf), axes.get_xlim()[0]) / 2)
+        axes.set_ylim(len(order) - 0.4, -0.6)
         axes.set_yticks(range(len(order)), [literal(name) for name in order], fontsize=8)
-    _legend(figure, loc="outside lower center", ncols=2 if len(groups) == 1 else 4)
+    _legend(figure, loc="outside lower center", ncols=2 if len(panels) == 1 else 3)
     return figure
 
 
-def strength_figure(groups: Groups, order: list[str]) -> Figure:
-    """Each mitigation's expected RMSE against the noise scale, in a panel for each experiment."""
-    figure, panels = _panels(groups, 3, (4, 3.8), sharey=False)
-    for axes, rows in panels:
-        for place, name in enumerate(order):
-            if own := [row for row in rows if row["mitigation"] == name]:
-                own.sort(key=lambda row: row["noise_scale"])
-                style: dict[str, Any] = {"color": f"C{place}", "marker": "osD^v"[place // 10 % 5]}
-                scales = [row["noise_scale"] for row in own]
-                axes.errorbar(scales, *_with_errors(own), capsize=3, label=literal(name), **style)
-        axes.set(xlabel="noise scale", ylabel="expected RMSE (mHa)", yscale="log")
-    _legend(figure, loc="outside right upper")
+def strength_figure(panels: Sequence[Panel], named: Sequence[str]) -> Figure:
+    """The `named` mitigations' expected RMSE against the noise scale."""
+    size = (6.0 if len(panels) == 1 else 4.0, 3.6)
+    figure, drawn = _panels(panels, 3, size, (0.3, 0.6 + 0.1 * len(named)))
+    for axes, panel in drawn:
+        factor, lines = shown_unit(panel.unit)[0], _by_mitigation(panel.rows, "noise_scale")
+        for name, style in _styles(named):
+            if own := lines.get(name):
+                points: list[Any] = [
+                    [row["noise_scale"] for row in own],
+                    _with_errors(own, factor)[0],
+                ]
+                _draw(axes, name, own, "noise_scale", factor, style, np.column_stack(points))
+        axes.set_xlabel("noise scale")
+        _error_axis(axes, panel.unit, "y")
+    _legend(figure, loc="outside lower center", ncols=2)
     return figure
 
 
-def _with_errors(rows: list[Json]) -> tuple[np.ndarray, np.ndarray]:
-    """The expected RMSE in mHa, and how far it moves when the bias does by its standard error."""
-    keys = ("expected_rmse", "standard_error", "bias_error")
-    value, noise, bias_error = 1000 * np.array([[row[key] for key in keys] for row in rows]).T
-    bias = np.sqrt(np.maximum(value**2 - noise**2, 0))
-    ends = np.hypot(noise, [np.maximum(bias - bias_error, 0), bias + bias_error])
-    return value, np.abs(ends - value)
+def _by_mitigation(rows: Sequence[Json], along: str) -> dict[str, list[Json]]:
+    lines = defaultdict(list)
+    for row in sorted(rows, key=lambda row: row[along]):
+        lines[row["mitigation"]].append(row)
+    return lines
+
+
+def _styles(named: Sequence[str]) -> Iterator[tuple[str, dict[str, Any]]]:
+    others = [name for name in named if name not in REFERENCE_LINES]
+    for name, colour, marker in zip(others, COLOURS, MARKERS):
+        yield name, {"color": colour, "marker": marker, "linestyle": "-"}
+    for name, (line, marker) in REFERENCE_LINES.items():
+        yield name, {"color": "black", "marker": marker, "linestyle": line}
+
+
+def _draw(
+    axes: Axes,
+    name: str,
+    rows: list[Json],
+    along: str,
+    factor: float,
+    style: dict[str, Any],
+    curve: np.ndarray,
+) -> None:
+    places, (values, errors) = np.array([row[along] for row in rows]), _with_errors(rows, factor)
+    axes.plot(*curve.T, linewidth=1.6, markevery=[], markersize=5, label=literal(name), **style)
+    marks: dict[str, Any] = style | {"linestyle": "", "markersize": 5.5}
+    axes.errorbar(places, values, errors, elinewidth=0.9, capsize=2, zorder=3, **marks)
+    if (own := np.array([row["overconfident"] for row in rows])).any():
+        axes.plot(places[own], values[own], markerfacecolor="white", zorder=4, **marks)
+        axes.plot([], [], "ko", mfc="white", markersize=5.5, label=f"hollow: {OVERCONFIDENT}")
+
+
+def _curve(rows: list[Json], factor: float) -> np.ndarray:
+    """[point, shots and RMSE]. Bias and shot noise are interpolated apart, as only one falls."""
+    logs = np.log([row["shots"] for row in rows])
+    value, noise = np.array([[row["expected_rmse"], row["standard_error"]] for row in rows]).T
+    between = np.union1d(np.linspace(logs[0], logs[-1], POINTS_A_CURVE), logs)
+    bias = np.interp(between, logs, np.sqrt(np.maximum(value**2 - noise**2, 0)))
+    noise = np.exp(np.interp(between, logs, np.log(np.maximum(noise, SMALLEST))))
+    return np.column_stack([np.exp(between), factor * np.hypot(bias, noise)])
+
+
+def _with_errors(rows: list[Json], factor: float) -> tuple[np.ndarray, np.ndarray]:
+    """The expected RMSEs, and [below or above, row] how far their ranges reach."""
+    keys = ("expected_rmse", "rmse_low", "rmse_high")
+    table = np.array([[row[key] for key in keys] for row in rows]).reshape(-1, len(keys))
+    value, low, high = np.maximum(factor * table, SMALLEST).T
+    return value, np.abs([np.maximum(low, value / 10), high] - value)
+
+
+def _error_axis(axes: Axes, unit: str, which: str) -> None:
+    """Only energies in hartrees have a chemical accuracy."""
+    label, axis = shown_unit(unit)[1], getattr(axes, f"{which}axis")
+    axes.set(**{f"{which}scale": "log"})
+    axis.set_label_text("expected RMSE" + f" ({label})" * bool(label))
+    if unit == HARTREE:
+        line = axes.axhline if which == "y" else axes.axvline
+        line(ACCURACY_MHA, color="green", linewidth=1, linestyle=":", label=ACCURACY)
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _legend(figure: Figure, **place: Any) -> None:
@@ -74,21 +177,27 @@ def _legend(figure: Figure, **place: Any) -> None:
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels())
     }
-    figure.legend(list(drawn.values()), list(drawn), fontsize=8, **place)
+    keys = sorted(drawn, key=lambda label: label.endswith((OVERCONFIDENT, ACCURACY, OTHERS)))
+    figure.legend([drawn[key] for key in keys], keys, fontsize=8, frameon=False, **place)
 
 
 def _panels(
-    groups: Groups, most_columns: int, size: tuple[float, float], sharey: bool
-) -> tuple[Figure, Iterator[tuple[Axes, list[Json]]]]:
-    titles = list(groups)[:MOST_PANELS]
-    columns = min(most_columns, len(titles))
-    rows = -(-len(titles) // columns)
-    figure = Picture((2.5 + size[0] * columns, 0.7 + size[1] * rows))
+    panels: Sequence[Panel],
+    most_columns: int,
+    size: tuple[float, float],
+    room: tuple[float, float],
+    sharey: bool = False,
+) -> tuple[Figure, Iterator[tuple[Axes, Panel]]]:
+    """`size` is a panel's in inches, and `room` is added for labels and the legend."""
+    shown = panels[:MOST_PANELS]
+    columns = min(most_columns, len(shown))
+    rows = -(-len(shown) // columns)
+    figure = Picture((room[0] + size[0] * columns, room[1] + size[1] * rows))
     grid = figure.subplots(rows, columns, sharey=sharey, squeeze=False).ravel()
-    for axes, title in zip(grid, titles):
-        axes.set_title(literal(textwrap.fill(title[:120], 36)), fontsize=10)
-    for axes in grid[len(titles) :]:
+    for axes, panel in zip(grid, shown):
+        axes.set_title(literal(textwrap.fill(panel.title[:120], int(11 * size[0]))), fontsize=10)
+    for axes in grid[len(shown) :]:
         axes.remove()
-    if len(groups) > len(titles):
-        figure.suptitle(f"The first {len(titles)} of {len(groups)} experiments")
-    return figure, zip(grid, (groups[title] for title in titles))
+    if len(panels) > len(shown):
+        figure.suptitle(f"The first {len(shown)} of {len(panels)} panels")
+    return figure, zip(grid, shown)

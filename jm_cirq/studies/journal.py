@@ -12,7 +12,7 @@ from typing import IO, Any
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import Json, require_format, writing_to
 
-FORMAT_VERSION, NAME = 2, "results.jsonl"
+FORMAT_VERSION, NAME = 3, "results.jsonl"
 NUMBERS = ("energy", "standard_error", "variance_per_shot", "exact_energy", "shots", "seed")
 
 

@@ -1,126 +1,197 @@
-"""A study's tables, plots and self-contained HTML page."""
+"""A study's files: its tables, its plots and a self-contained HTML page."""
 
 import base64
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from jm_cirq.common.display import html_table
 from jm_cirq.common.files import write_text
+from jm_cirq.common.notes import WARNING
 from jm_cirq.common.tables import rows_csv
-from jm_cirq.common.version import versions
-from jm_cirq.estimation.pending_jobs import listed
-from jm_cirq.plots.files import save_figure
-from jm_cirq.plots.studies import rmse_figure, strength_figure
-from jm_cirq.studies.spec import Study
-from jm_cirq.studies.summary import Row, by_experiment, ranking
+from jm_cirq.common.units import shown_unit
+from jm_cirq.inputs.observables import ENERGY
+from jm_cirq.plots.files import FORMATS, save_figure
+from jm_cirq.studies.answer import shown
+from jm_cirq.studies.conditions import conditions_html
+from jm_cirq.studies.figures import REFERENCES, figures, headline, quantity
+from jm_cirq.studies.findings import Findings
+from jm_cirq.studies.remarks import MOST_NAMED
+from jm_cirq.studies.standings import TIE, Contest
+from jm_cirq.studies.summary import Row
 
 STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .15em .8em; text-align: right; border-bottom: 1px solid #ddd }
-th:first-child, td:first-child { text-align: left }
-td + td { white-space: nowrap }
-.facts table { margin-bottom: 1em }
-.facts th, .facts td { text-align: left; white-space: normal }
-.warning { border-left: 4px solid #e6550d; padding-left: .6em }
-img { max-width: 100% }
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 68em; margin: 1.5em auto; padding: 0 1em }
+h1 { font-size: 1.6em; margin: 0 0 .4em } h2 { font-size: 1.2em; margin: 1.1em 0 .3em }
+p { margin: .5em 0; overflow-wrap: anywhere }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .9em }
+th, td { padding: .15em .6em; text-align: left; border-bottom: 1px solid #ddd; vertical-align: top }
+.wide { overflow-x: auto } .wide td { white-space: nowrap }
+.facts table { margin-bottom: 1em } .facts td:first-child { white-space: nowrap }
+.answer { font-size: 1.15em; background: #eef5fb; padding: .6em .8em }
+.warning { border-left: 4px solid #e6550d; padding-left: .6em; font-size: .9em; margin: .5em 0 }
+.warning p { margin: 0 } .key, figcaption { color: #555; font-size: .85em }
+figure { margin: .8em 0 } img { max-width: 100% } summary { cursor: pointer }
+@media print { body { font-size: 10px } #details { break-before: page } }
 """
+KEY = (
+    "An error is the RMSE to expect of one run: its bias and its shot noise in quadrature. A tie "
+    f"is within {TIE} standard errors of the best. † The run's own 95% interval would miss the "
+    "exact value in more than one run of five."
+)
+MOST_RANKED, MOST_LISTED = 10, 20
 
 
-def write_report(
-    directory: Path,
-    study: Study,
-    facts: Mapping[str, Row],
-    rows: list[Row],
-    runs: list[Row],
-    notes: Sequence[str],
-) -> None:
-    """Writes summary.csv, runs.csv, the plots and report.html. `facts` go by each cell's name."""
-    write_text(directory / "summary.csv", rows_csv(rows))
-    write_text(directory / "runs.csv", rows_csv(runs))
-    ranked = ranking(rows)
-    order = [name for name, _ in ranked]
-    figures = {"rmse.png": rmse_figure(by_experiment(rows), order)}
-    if len({row["noise_scale"] for row in rows}) > 1:
-        figures["noise_scale.png"] = strength_figure(by_experiment(rows, "noise_scale"), order)
+def write_report(directory: Path, findings: Findings) -> None:
+    """Writes summary.csv, runs.csv, each plot as PNG, SVG and PDF, and report.html."""
+    write_text(directory / "summary.csv", rows_csv(findings.tables.rows))
+    write_text(directory / "runs.csv", rows_csv(findings.tables.runs))
+    first, *plots = (_saved(directory, *each) for each in figures(findings))
+    title, leading = escape(findings.study.name), headline(findings.contests)
+    own = (note for note in findings.own_notes if note.level == WARNING)
     body = [
-        f"<h1>{escape(study.name)}</h1>",
-        _conditions(study, [_described(cell.labels, facts[cell.name]) for cell in study.cells]),
-        "<h2>Ranking</h2><p>Energies are in mHa, or thousandths of the Hamiltonian's unit. The "
-        "expected RMSE joins the bias, less its own noise, with the standard error. Its error bars "
-        "are those of the bias.</p>",
-        html_table(
-            ("Mitigation", "Rank", "RMSE over the best (geometric mean)"),
-            ((n, k, f"{r:.2f}") for k, (n, r) in enumerate(ranked, 1)),
-        ),
+        f'<h1>{title}</h1><p class="answer">{escape(findings.answer)}</p>',
+        *(_warning(note) for note in own),
+        first,
+        "<h2>The best at each number of shots</h2>",
+        _winners(findings, leading) + f'<p class="key">{KEY}</p>',
+        *_warnings(findings),
+        "<h2>Conditions</h2>" + conditions_html(findings),
+        '<h2 id="details">Details</h2>',
+        *plots,
+        *_details(findings, leading),
     ]
-    for name, figure in figures.items():
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            save_figure(figure, directory / name)
-        data = base64.b64encode((directory / name).read_bytes()).decode()
-        source = f"data:image/png;base64,{data}"
-        body.append(f'<p><img alt="RMSE of each mitigation" src="{source}"></p>')
-    for title, group in by_experiment(rows).items():
-        cells = [_cells(row) for row in sorted(group, key=lambda row: row["expected_rmse"])]
-        body += [
-            f"<h2>{escape(title)}</h2>",
-            html_table(list(cells[0]), (list(c.values()) for c in cells)),
-        ]
-        for row in group:
-            name, texts = escape(row["mitigation"]), row["warning_texts"].splitlines()
-            body += [f'<p class="warning">{name}: {escape(text)}.</p>' for text in texts]
-    if notes:
-        items = "".join(f"<li>{escape(note)}</li>" for note in notes)
-        body.append(f"<h2>Notes</h2><ul>{items}</ul>")
-    head = f'<meta charset="utf-8"><title>{escape(study.name)}</title><style>{STYLE}</style>'
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f"<title>{title}</title><style>{STYLE}</style>"
+    )
     page = f'<!doctype html>\n<html lang="en">{head}\n' + "\n".join(body) + "</html>\n"
     write_text(directory / "report.html", page)
 
 
-def _cells(row: Row) -> Row:
-    def milli(key: str) -> str:
-        return f"{1000 * row[key]:.2f}"
-
-    return {
-        "Mitigation": row["mitigation"],
-        "Expected RMSE": milli("expected_rmse"),
-        "RMSE over seeds": milli("rmse"),
-        "Bias": f"{milli('bias')} ± {milli('bias_error')}",
-        "Standard error": milli("standard_error"),
-        "95% coverage": f"{row['coverage']:.0%}",
-        "Warnings": row["warnings"] or "",
-    }
+def _saved(directory: Path, name: str, caption: str, figure: Figure) -> str:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for ending in FORMATS:
+            save_figure(figure, directory / f"{name}.{ending}")
+            # The layout is the slow part, and is the same in each.
+            figure.set_layout_engine("none")
+    data = base64.b64encode((directory / f"{name}.png").read_bytes()).decode()
+    image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">'
+    files = f"For a paper: {name}.pdf, {name}.svg."
+    return f"<figure>{image}<figcaption>{escape(caption)} {files}</figcaption></figure>"
 
 
-def _described(labels: Row, facts: Row) -> Row:
-    return {
-        "Hamiltonian": f"{labels['hamiltonian']} ({facts['modes']} modes)",
-        "State": labels["state"],
-        "Preparation": facts["preparation"],
-        "Scheme": facts["scheme"],
-        "Estimator": labels["estimator"],
-        "Device": f"{labels['device']}, qubits {facts['qubits']}" if facts["qubits"] else "none",
-        "Noise": labels["noise"],
-        "Noise scale": labels["noise_scale"],
-    }
+def _unit(findings: Findings, contest: Contest) -> str:
+    return findings.units[contest.best["hamiltonian"]] if contest.observable == ENERGY else ""
 
 
-def _conditions(study: Study, facts: Sequence[Row]) -> str:
-    """What all experiments share, and then what each one's defaults came to."""
-    shared = {key: value for key, value in facts[0].items() if all(f[key] == value for f in facts)}
-    libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
-    common = [
-        *shared.items(),
-        ("Shots", f"{study.shots:,} in each estimate, calibration included"),
-        ("Repetitions", f"{study.repetitions:,} of each mask"),
-        ("Seeds", listed(study.seeds)),
-        ("Sampler", study.sampler),
-        ("Versions", libraries),
+def _table(cells: Sequence[Row]) -> str:
+    """Without the columns that are empty."""
+    keys = [key for key in cells[0] if any(row[key] != "" for row in cells)]
+    return f'<div class="wide">{html_table(keys, ([r[k] for k in keys] for r in cells))}</div>'
+
+
+def _folded(summary: str, html: str) -> str:
+    return f"<details><summary>{escape(summary)}</summary>{html}</details>"
+
+
+def _winners(findings: Findings, found: Sequence[Contest]) -> str:
+    has_several = len({contest.experiment for contest in found}) > 1
+
+    def cells(contest: Contest) -> Row:
+        def error(row: Row | None) -> str:
+            unit = _unit(findings, contest)
+            return shown(row["expected_rmse"], unit) + " †" * row["overconfident"] if row else ""
+
+        simplest = contest.simplest
+        simpler = f"{simplest['mitigation']}: {error(simplest)}" * (simplest is not contest.best)
+        return {
+            "Experiment": contest.experiment * has_several,
+            "For": quantity(contest),
+            "Shots": f"{contest.shots:,}",
+            "Best": contest.best["mitigation"],
+            "Error": error(contest.best),
+            "Ties": len(contest.ties),
+            "Simplest tie": simpler,
+        } | {name: error(contest.row_of(name)) for name in REFERENCES}
+
+    return _table(list(map(cells, found)))
+
+
+def _warning(text: str, more: str = "") -> str:
+    return f'<div class="warning"><p>{escape(text)}.</p>{more}</div>'
+
+
+def _warnings(findings: Findings) -> list[str]:
+    """Each kind once. Those on the study as a whole stand beside the answer."""
+    remarks, failures, html = findings.tables.remarks, findings.tables.failures, []
+    for remark in remarks.warnings.values():
+        where, names = f"For {remarks.where(remark)}", list(remark.mitigations)
+        more = f'<p class="key">{escape(where)}</p>'
+        if MOST_NAMED < len(names) < len(remarks.mitigations):
+            more = f'<div class="key">{_folded(where, escape("; ".join(names)))}</div>'
+        html.append(_warning(remark.note, more))
+    if failures:
+        listed = _folded("Which", _items(failures))
+        html.append(_warning(f"{len(failures)} estimates failed, and are missing here", listed))
+    return ["<h2>Warnings</h2>", *html] if html else []
+
+
+def _items(texts: Sequence[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(text)}</li>" for text in texts) + "</ul>"
+
+
+def _details(findings: Findings, leading: Sequence[Contest]) -> list[str]:
+    html, tables, shown_first = [], findings.tables, set(map(id, leading))
+    if others := [each for each in findings.contests if id(each) not in shown_first]:
+        html.append(_folded("The best for each observable", _winners(findings, others)))
+    html.append("<h2>Ranking for the energy</h2>" + _ranking(findings.ranking))
+    html.append("<h2>Every combination</h2>")
+    for contest in (each for each in leading if each.observable):
+        label = shown_unit(_unit(findings, contest))[1]
+        title = f"{contest.experiment}: {quantity(contest)}, at {contest.shots:,} shots"
+        table = _table([_cells(row, _unit(findings, contest)) for row in contest.rows])
+        html.append(_folded(title + f", in {label}" * bool(label), table))
+    if tables.left_out:
+        counts = [f"{count}: {reason}" for reason, count in tables.left_out.most_common()]
+        html.append("<h2>Combinations left out</h2>" + _items(counts[:MOST_LISTED]))
+    if notes := [note for note in findings.notes if note.level != WARNING]:
+        html.append("<h2>Notes</h2>" + _items(notes))
+    return html
+
+
+def _ranking(ranking: Contest) -> str:
+    tied = {id(row) for row in ranking.ties}
+    cells = [
+        {
+            "Rank": rank,
+            "Mitigation": row["mitigation"] + " †" * row["overconfident"],
+            "Error over the best": f"{row['expected_rmse']:.2f}",
+            "Standing": "tie" * (id(row) in tied),
+        }
+        for rank, row in enumerate(ranking.rows, 1)
+        if rank <= MOST_RANKED or row["mitigation"] in REFERENCES
     ]
-    html = f'<h2>Conditions</h2><div class="facts">{html_table(None, common)}'
-    if varied := [key for key in facts[0] if key not in shared]:
-        html += html_table(varied, dict.fromkeys(tuple(f[key] for key in varied) for f in facts))
-    return html + "</div>"
+    text = "A geometric mean over the experiments and numbers of shots."
+    return f'{_table(cells)}<p class="key">{text}</p>'
+
+
+def _cells(row: Row, unit: str) -> Row:
+    def number(key: str) -> str:
+        return shown(row[key], unit).split()[0]
+
+    return {
+        "Mitigation": row["mitigation"] + " †" * row["overconfident"],
+        "Standing": row["standing"],
+        "Expected RMSE": number("expected_rmse"),
+        "2σ range": f"{number('rmse_low')} to {number('rmse_high')}",
+        "Bias": f"{number('bias')} ± {number('bias_error')}",
+        "Shot noise": number("standard_error"),
+        "Error bar": number("error_bar"),
+        "95% coverage": f"{row['coverage']:.0%}",
+        "Warns": "yes" * bool(row["warnings"]),
+    }

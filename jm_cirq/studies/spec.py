@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -19,23 +19,28 @@ from jm_cirq.common.errors import InputError, require_choice, require_count
 from jm_cirq.common.files import Json, PathLike
 from jm_cirq.common.limits import counted, require_within
 from jm_cirq.devices.device import load_device
+from jm_cirq.devices.synthesis import GATES
 from jm_cirq.estimation.estimator import ESTIMATORS
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.fermions.ground import spin_adapted
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.inputs.load import read_hamiltonian
+from jm_cirq.inputs.observables import named_beside_energy
 from jm_cirq.inputs.options import Reading
 from jm_cirq.inputs.states import read_state
 from jm_cirq.inputs.text import read_text
+from jm_cirq.mitigation.combinations import all_combinations
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.preparations.named import NamedState, state_named
 from jm_cirq.preparations.preparation import GROUND
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.selection.options import SchemeOptions
+from jm_cirq.simulation.backends import DirectBackend
 from jm_cirq.studies.preflight import preflight
-from jm_cirq.studies.tasks import Arguments, Task, content_name
+from jm_cirq.studies.tasks import Arguments, Task, content_name, described
 
 FORMAT_VERSION, MAX_TASKS = 1, 1_000_000
+ALL, SHARED, SEPARATE = "all", "shared", "separate"
 # The axes of the grid that make an experiment, each with its default.
 AXES: Json = {
     "hamiltonians": None,
@@ -47,6 +52,7 @@ AXES: Json = {
     "devices": "none",
     "noises": "none",
     "noise_scales": 1.0,
+    "gates": "default",
 }
 COLUMNS = [axis.removesuffix("s") for axis in AXES]
 OTHERS: Json = {
@@ -54,6 +60,9 @@ OTHERS: Json = {
     "seeds": 4,
     "shots": 100_000,
     "repetitions": 1,
+    "observables": None,
+    "records": None,
+    "record_shots": None,
     "sampler": "fast",
     "noisy_preparation": False,
     "encoding": None,
@@ -86,18 +95,50 @@ class Cell:
 
 @dataclass(frozen=True)
 class Study:
+    """What a study file asks for.
+
+    Attributes:
+        mitigations: By their labels.
+        optional: Those, as text, that only "all" brought in. They are left out where they are void.
+        shots: Rising.
+        is_shared: Whether the mitigations are forecast from shared records, and not each run.
+        record_shots: The size of each such record, if the file gives it.
+    """
+
     name: str
     cells: list[Cell]
     mitigations: dict[str, Mitigation]
+    optional: frozenset[str]
     seeds: list[int]
-    shots: int
+    shots: list[int]
     repetitions: int
     sampler: str
+    is_shared: bool
+    record_shots: int | None
 
-    def tasks(self, cell: Cell, mitigation: Mitigation) -> list[Task]:
-        """One for each seed."""
-        run = (self.shots, self.repetitions, as_backend(self.sampler))
+    def tasks(self, cell: Cell, mitigation: Mitigation, shots: int) -> list[Task]:
+        """A separate run for each seed."""
+        run = (shots, self.repetitions, as_backend(self.sampler))
         return [Task(cell.name, mitigation, seed, *run) for seed in self.seeds]
+
+    def survey_name(self, cell: Cell) -> str | None:
+        """Under which the journal keeps a cell's `survey`, or None if the study needs none."""
+        return content_name([cell.name, self._plans]) if self.is_shared or self.optional else None
+
+    @cached_property
+    def _plans(self) -> str:
+        backend = as_backend(self.sampler)
+        texts = [described(mitigation, backend) for mitigation in self.mitigations.values()]
+        return content_name(
+            [texts, sorted(self.optional), self.shots, self.repetitions, self.sampler]
+        )
+
+    def is_checked(self, cell: Cell, mitigation: Mitigation, finished: Collection[str]) -> bool:
+        """Whether the journal shows that the cell can run with this mitigation."""
+        if not finished or (name := self.survey_name(cell)):
+            return bool(finished) and name in finished
+        tasks = (task for shots in self.shots for task in self.tasks(cell, mitigation, shots))
+        return all(task.name in finished for task in tasks)
 
 
 def read_study(path: PathLike, finished: Collection[str] = ()) -> Study:
@@ -128,7 +169,7 @@ class _Reader:
             self.mistakes.setdefault(str(error), f"{where}: ")
 
     def study(self, finished: Collection[str]) -> Study:
-        run = self.run_options()
+        repetitions, sampler, record_shots = self.run_options()
         with self.checking("name"):
             _text(self.data["name"])
         with self.checking("version"):
@@ -138,9 +179,14 @@ class _Reader:
             if self.data["seeds"] > MAX_TASKS:
                 raise InputError(f"{self.path} has more than the limit of {MAX_TASKS:,} tasks")
             self.data["seeds"] = list(range(self.data["seeds"]))
-        seeds, mitigations = self.axis("seeds", _seed), self.axis("mitigations", _mitigation)
+        seeds, (mitigations, optional) = self.axis("seeds", _seed), self.mitigations()
+        shots = sorted(self.axis("shots", partial(_shots, repetitions)).values())
+        is_shared = self.is_shared(bool(optional), sampler, record_shots)
         axes = [self.axis(axis, getattr(self, "_" + column)) for axis, column in zip(AXES, COLUMNS)]
-        study = Study(self.data["name"] or self.path.stem, [], mitigations, list(seeds), *run)
+        run = (shots or [OTHERS["shots"]], repetitions, sampler, is_shared, record_shots)
+        title = self.data["name"] or self.path.stem
+        study = Study(title, [], mitigations, optional, list(seeds), *run)
+        observables = {label: self.observables(label, each) for label, each in axes[0].items()}
         noisy, shared = self.data["noisy_preparation"] is True, {}
         for key in (key for key in ("encoding", "spin_order") if self.data[key] is not None):
             with self.checking(key):
@@ -151,13 +197,17 @@ class _Reader:
             if noisy and self.data["noises"] in ("none", ["none"]):
                 raise InputError("a noisy preparation needs a noise model in noises")
         with self.checking("the grid"):
-            if math.prod(map(len, [seeds, mitigations, *axes])) > MAX_TASKS:
+            if math.prod(map(len, [seeds, mitigations, study.shots, *axes])) > MAX_TASKS:
                 raise InputError(f"it has more than the limit of {MAX_TASKS:,} tasks")
             for chosen in itertools.product(*(axis.items() for axis in axes)):
                 labels, arguments = (dict(zip(COLUMNS, column)) for column in zip(*chosen))
                 # Left out when off, so that tasks keep the names that stored studies know.
                 if noisy and arguments["noise"] is not None:
                     arguments["noisy_preparation"] = True
+                if arguments["gate"] is None:
+                    del arguments["gate"]
+                if named := observables[labels["hamiltonian"]]:
+                    arguments["observables"] = named
                 study.cells.append(Cell(labels, arguments | shared))
                 self.check_cell(study, study.cells[-1], finished)
         if self.mistakes:
@@ -165,31 +215,71 @@ class _Reader:
             raise InputError(f"{self.path} cannot be run:{listed}")
         return study
 
-    def run_options(self) -> tuple[int, int, str]:
+    def run_options(self) -> tuple[int, str, int | None]:
         """Defaults stand in for wrong values, so that the other checks can go on."""
         valid = dict(OTHERS)
-        for key in ("shots", "repetitions", "sampler"):
+        for key in ("repetitions", "sampler", "record_shots"):
             with self.checking(key):
                 if key == "sampler":
                     as_backend(_text(self.data[key]))
-                valid[key] = self.data[key] if key == "sampler" else counted(key, self.data[key])
-        return valid["shots"], valid["repetitions"], valid["sampler"]
+                    valid[key] = self.data[key]
+                elif self.data[key] is not None:
+                    valid[key] = counted(key.removeprefix("record_"), self.data[key])
+        return valid["repetitions"], valid["sampler"], valid["record_shots"]
+
+    def mitigations(self) -> tuple[dict[str, Mitigation], frozenset[str]]:
+        """All by their labels, and as text those that are there only because of "all"."""
+        named = self.axis("mitigations", _mitigation)
+        if named.pop(ALL, False) is False:
+            return named, frozenset()
+        every, listed = [], set(map(str, named.values()))
+        with self.checking("mitigations"):
+            every = [*all_combinations(), Mitigation(automatic=True)]
+        optional = {str(each): each for each in every if str(each) not in listed}
+        return optional | named, frozenset(optional)
+
+    def is_shared(self, has_all: bool, sampler: str, record_shots: int | None) -> bool:
+        """A file that an earlier release could read keeps its separate runs, and its numbers."""
+        is_able, given = isinstance(as_backend(sampler), DirectBackend), self.data["records"]
+        if given is None and record_shots is None:
+            return is_able and (has_all or isinstance(self.data["shots"], list))
+        with self.checking("records"):
+            require_choice(
+                "kind of records", SHARED if given is None else given, (SHARED, SEPARATE)
+            )
+            if given == SEPARATE and record_shots is not None:
+                raise InputError(
+                    "record_shots is the size of a shared record, and these are separate"
+                )
+            if given != SEPARATE and not is_able:
+                raise InputError(f"shared records need the fast or density sampler, not {sampler}")
+        return given != SEPARATE
+
+    def observables(self, label: str, hamiltonian: Hamiltonian) -> dict[str, Hamiltonian]:
+        """Kinds and name=FILE as in `--observables`, or tables of names and files."""
+        given, entries = self.data["observables"], list[object]()
+        with self.checking(f"observables of {label}"):
+            for entry in [] if given is None else given if isinstance(given, list) else [given]:
+                if isinstance(entry, dict):
+                    entries.append({name: self._file(_text(file)) for name, file in entry.items()})
+                    continue
+                for item in _text(entry).split(","):
+                    name, equals, file = (part.strip() for part in item.partition("="))
+                    entries.append({name: self._file(file)} if equals else name)
+            return named_beside_energy(entries, hamiltonian) if entries else {}
+        return {}
 
     def check_cell(self, study: Study, cell: Cell, finished: Collection[str]) -> None:
         where = " / ".join(cell.labels[column] for column in ("hamiltonian", "scheme", "device"))
+        listed = [each for each in study.mitigations.values() if str(each) not in study.optional]
         with self.checking(where):
-            due = [
-                mitigation
-                for mitigation in study.mitigations.values() or [Mitigation()]
-                if not finished
-                or any(t.name not in finished for t in study.tasks(cell, mitigation))
-            ]
+            due = [m for m in listed or [Mitigation()] if not study.is_checked(cell, m, finished)]
             if not due:
                 return
-            experiment = Experiment(**cell.arguments)
+            experiment, run = Experiment(**cell.arguments), (study.repetitions, study.sampler)
             for mitigation in due:
                 with self.checking(where):
-                    preflight(experiment, mitigation, study.shots, study.repetitions, study.sampler)
+                    preflight(experiment, mitigation, study.shots[0], *run)
 
     def axis(self, key: str, read: Callable[[Any], tuple[Any, Any]]) -> dict[Any, Any]:
         """Labels and values. A single value stands for a list of one."""
@@ -237,6 +327,10 @@ class _Reader:
         require_choice("gamma", entry, GAMMAS)
         return entry, entry
 
+    def _gate(self, entry: str) -> tuple[str, object]:
+        require_choice("gate", entry, ("default", *GATES))
+        return entry, None if entry == "default" else entry
+
     def _device(self, entry: str) -> tuple[str, object]:
         if _text(entry) == "none":
             return entry, None
@@ -270,6 +364,16 @@ def _seed(entry: int) -> tuple[int, int]:
     return entry, entry
 
 
-def _mitigation(entry: object) -> tuple[str, Mitigation]:
+def _shots(repetitions: int, entry: int) -> tuple[int, int]:
+    """Labelled as a run rounds them, to whole masks."""
+    shots = counted("shots", entry)
+    return shots // repetitions * repetitions or shots, shots
+
+
+def _mitigation(entry: object) -> tuple[str, Mitigation | None]:
     label = ",".join(map(_text, entry)) or "none" if isinstance(entry, list) else _text(entry)
+    if label.strip() == ALL:
+        return ALL, None
+    if ALL in map(str.strip, label.split(",")):
+        raise InputError(f'"all" stands for every combination, and cannot be part of {label!r}')
     return label, Mitigation.parse(label)

@@ -5,7 +5,7 @@ import shutil
 import plain
 
 import jm_cirq as jm
-from jm_cirq.studies import run, spec
+from jm_cirq.studies import agenda, spec
 
 STUDY = 'states = "hartree-fock"\nschemes = "four-round"\nseeds = 2\nshots = 500\nhamiltonians = '
 
@@ -21,7 +21,7 @@ def test_finished_cells_are_not_built_again(tmp_path, monkeypatch):
         return jm.Experiment(**arguments)
 
     built, (_, report) = [], study('"hubbard:1x2"')
-    for module in (run, spec):
+    for module in (agenda, spec):
         monkeypatch.setattr(module, "Experiment", counting)
     assert study('"hubbard:1x2"') == (0, report) and not built
     ran, report = study('[{source = "hubbard:1x2", name = "dimer"}, "hubbard:1x3"]')
