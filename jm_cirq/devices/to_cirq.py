@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 import sympy
 
-from jm_cirq.devices.native import NO_PULSE, NativeCircuit, NativeGate
+from jm_cirq.devices.native import NEGLIGIBLE_ENTRY, NO_PULSE, NativeCircuit, NativeGate
 from jm_cirq.devices.synthesis import cirq_gate
 from jm_cirq.devices.twirling import SETTING_PART, twirl_symbols
 
@@ -40,6 +40,7 @@ def _phased_xz(a: complex, b: complex, c: complex, d: complex) -> cirq.Gate:
     x = 2 * math.atan2(abs(c), abs(a)) / math.pi
     z = -2 * cmath.phase(a / phase) / math.pi if abs(a) > 1e-13 else 0.0
     axis = cmath.phase(1j * c / phase) / math.pi - z / 2 if abs(c) > 1e-13 else 0.0
-    x = float(round(x)) if abs(x - round(x)) < NO_PULSE else x
+    # A flip that is slightly short stays so, as the gates around it make up for that.
+    x = float(round(x)) if x < NO_PULSE or 1 - x < NEGLIGIBLE_ENTRY else x
     x, z, axis = (np.round([x, (z + 1) % 2 - 1, (axis + 1) % 2 - 1], 14) + 0.0).tolist()
     return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +26,8 @@ from jm_cirq.simulation.noise_options import NoiseOptions
 from jm_cirq.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
+    import cirq
+
     from jm_cirq.noise.circuit import NoisyCompiler
 
 
@@ -111,9 +114,9 @@ def _digest(workload: Workload, simulator: Simulator, options: RunOptions, reque
     measured = record.measured
     target = (measured.terms.tolist(), measured.coefficients.tolist(), measured.constant)
     if options.backend.is_measured:
-        from jm_cirq.circuits.givens_gate import matrix_repr
-
-        circuits = [list(map(matrix_repr, simulator.circuit(v).all_operations())) for v in variants]
+        circuits = [
+            list(map(_as_released, simulator.circuit(v).all_operations())) for v in variants
+        ]
         whole: object = (plan, circuits, target, record.estimator.name)
     else:
         # Simulators need no circuits, and a state without gates is known by its energy.
@@ -122,3 +125,10 @@ def _digest(workload: Workload, simulator: Simulator, options: RunOptions, reque
         truth = (str(options.backend), origin, record.wiring, simulator.fingerprint())
         whole = (plan, matrices, target, record.estimator.name, truth)
     return hashlib.sha256(repr(whole).encode()).hexdigest()
+
+
+def _as_released(operation: "cirq.Operation") -> str:
+    """Earlier releases had Givens gates as matrices, and rounded flips that are just short."""
+    from jm_cirq.circuits.givens_gate import matrix_repr
+
+    return re.sub(r"x_exponent=0\.9{8}[0-9]*", "x_exponent=1.0", matrix_repr(operation))
