@@ -19,7 +19,7 @@ from jm_cirq.estimation.estimator import Estimator
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.states import energy
-from jm_cirq.noise.dampings import PropagatedDampings, density_dampings
+from jm_cirq.noise.dampings import DensityDampings, PropagatedDampings
 from jm_cirq.noise.density import MAX_QUBITS, require_density_size
 from jm_cirq.noise.preparation_values import Place, PreparedValues, place_of
 from jm_cirq.noise.transfer import is_pauli
@@ -143,7 +143,8 @@ class _Study:
         dampings = np.ones(self.own)
         for place, k in enumerate(self.settings):
             if self.engine == "density":
-                own = density_dampings(self.noise.events(Variant.data(k)), *self._reading(k))
+                circuit = self.programs[place], self.noise.events(Variant.data(k))
+                own = DensityDampings(*circuit, *self._reading(k)).checked().dampings
             else:
                 own = self._propagated[place]()
             dampings += self.estimator.shares[k] * (own - 1)

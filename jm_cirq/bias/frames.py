@@ -11,7 +11,7 @@ from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.orbitals import state_in_orbitals
 from jm_cirq.noise.circuit import NoisyCompiler
-from jm_cirq.noise.dampings import PropagatedDampings, density_dampings
+from jm_cirq.noise.dampings import DensityDampings, PropagatedDampings
 from jm_cirq.noise.frame_values import FramedValues, density_values
 from jm_cirq.noise.program import term_strings
 from jm_cirq.schemes.frames.space import FrameSpace
@@ -54,7 +54,8 @@ class FrameErrors:
             density_values(start, self.noise.frame_events(v), f.terms, self.setup.layout.size)
             for v, f in zip(self.variants, self.fragments)
         ]
-        dampings = density_dampings(self.noise.events(self.variants[0]), *self._reading)
+        circuit = self.programs[-1], self.noise.events(self.variants[0])
+        dampings = DensityDampings(*circuit, *self._reading).checked().dampings
         return np.concatenate(values), dampings[self._places]
 
     def propagated(

@@ -4,10 +4,15 @@ The setting rotates the Majoranas by a matrix R, and B runs over the sets of mea
 mask is a full Pauli twirl, so any channel Λ after it only replaces det(R[A,B]) by
 2⁻ᴺ·Tr[γ_B·Λ(γ_A)]. An estimator's weights w[A,B] then give λ_A = Σ_B w[A,B]·that. A term whose
 visibility is 0 is not seen by the setting, and is left out.
+
+A check is a set of measured qubits whose parity is fixed. Post-selection is a sum over the products
+of the checks, each of which multiplies both γ_B and γ_A.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +29,7 @@ from jm_cirq.schemes.visibility import by_degree, determinants, qubit_sets
 
 
 @dataclass(frozen=True)
-class _Block:
+class Block:
     """The terms of one degree: their rows, their strings, the sets B in use, and w[A,B]."""
 
     rows: np.ndarray
@@ -32,10 +37,34 @@ class _Block:
     sets: list[list[int]]
     weights: np.ndarray
 
+    def with_ancillas(self, modes: int, size: int) -> list[Pauli]:
+        """Each string times every product of Zs on the ancillas, which start in |0⟩."""
+        ancillas = [(0, bits << modes, 0) for bits in range(2 ** (size - modes))]
+        return [multiply(string, ancilla) for string in self.strings for ancilla in ancillas]
 
-def _blocks(
+
+# The identity, as a term after all others.
+IDENTITY_BLOCK = Block(np.array([-1]), [IDENTITY], [[]], np.ones((1, 1)))
+
+
+class Checked(NamedTuple):
+    """The dampings of the terms times one check, and that of the check alone."""
+
+    dampings: np.ndarray
+    alone: float
+
+
+def check_products(checks: Sequence[Sequence[int]]) -> list[list[int]]:
+    """The qubits of every product of the checks, the empty one first."""
+    products = [set[int]()]
+    for check in checks:
+        products = [each for old in products for each in (old, old ^ set(check))]
+    return list(map(sorted, products))
+
+
+def blocks(
     estimator: Estimator, setting: int, wanted: np.ndarray, encoding: Encoding
-) -> Iterator[_Block]:
+) -> Iterator[Block]:
     matrix, modes = estimator.scheme.settings[setting].matrix, estimator.scheme.modes
     degrees = monomials.degrees(estimator.terms)
     wanted = wanted & (estimator.visibilities[setting] > 0)
@@ -51,39 +80,49 @@ def _blocks(
         strings = term_strings(terms, encoding, modes)
         # Each measured q is −Z, and each term is its sign times a Hermitian string.
         factors = (-1) ** (degree // 2) * signs_of(strings) * estimator.scales[setting, rows]
-        yield _Block(rows, strings, sets[used].tolist(), weights[:, used] * factors[:, None])
+        yield Block(rows, strings, sets[used].tolist(), weights[:, used] * factors[:, None])
 
 
-def density_dampings(
-    events: Sequence[Event],
-    estimator: Estimator,
-    setting: int,
-    wanted: np.ndarray,
-    encoding: Encoding,
-) -> np.ndarray:
+class DensityDampings:
     """λ for the `wanted` terms, and 1 for the rest: one density-matrix pass for each B."""
-    channels, modes = density.fused(events), estimator.scheme.modes
-    result = np.ones(len(wanted))
-    for block in _blocks(estimator, setting, wanted, encoding):
-        digits = density.pauli_digits(block.strings, range(modes))
 
-        def overlaps(measured: list[int], digits: np.ndarray = digits) -> np.ndarray:
-            vector, active = density.pull_back(channels, measured)
-            offsets, places = np.zeros(1, int), np.zeros(len(digits), int)
-            for digit, qubit in enumerate(active):
-                if qubit < modes:
-                    places += digits[:, qubit] << 2 * digit
-                else:
-                    # An ancilla starts in |0⟩, where both I and Z count.
-                    offsets = np.append(offsets, offsets + (3 << 2 * digit))
-            inside = ~np.delete(digits, [q for q in active if q < modes], axis=1).any(axis=1)
-            return inside * vector[np.add.outer(offsets, places)].sum(axis=0)
+    def __init__(
+        self,
+        program: Program,
+        events: Sequence[Event],
+        estimator: Estimator,
+        setting: int,
+        wanted: np.ndarray,
+        encoding: Encoding,
+    ) -> None:
+        self.program, self.size, self.modes = program, len(wanted), estimator.scheme.modes
+        self.channels = density.fused(events)
+        self.blocks = [*blocks(estimator, setting, wanted, encoding), IDENTITY_BLOCK]
 
-        result[block.rows] = 0
-        passes = zip(block.weights.T, threaded(overlaps, block.sets))
-        for column, values in progress("Density-matrix passes", len(block.sets), "passes", passes):
-            result[block.rows] += column * values
-    return result
+    def checked(self, check: Sequence[int] = ()) -> Checked:
+        result, string = np.ones(self.size + 1), self.program.measured_on(check)
+        for block in self.blocks:
+            strings = [multiply(string, own) for own in block.strings]
+            overlaps = partial(self.overlaps, density.pauli_digits(strings, range(self.modes)))
+            sets = [sorted(set(measured) ^ set(check)) for measured in block.sets]
+            passes = zip(block.weights.T, threaded(overlaps, sets))
+            passes = progress("Density-matrix passes", len(sets), "passes", passes)
+            total = sum(column * values for column, values in passes)
+            result[block.rows] = total * signs_of(strings) * signs_of(block.strings)
+        return Checked(result[:-1], result[-1])
+
+    def overlaps(self, digits: np.ndarray, measured: Sequence[int]) -> np.ndarray:
+        """The coefficients of strings, given by their digits, in these qubits' Z pulled back."""
+        vector, active = density.pull_back(self.channels, measured)
+        offsets, places = np.zeros(1, int), np.zeros(len(digits), int)
+        for digit, qubit in enumerate(active):
+            if qubit < self.modes:
+                places += digits[:, qubit] << 2 * digit
+            else:
+                # An ancilla starts in |0⟩, where both I and Z count.
+                offsets = np.append(offsets, offsets + (3 << 2 * digit))
+        inside = ~np.delete(digits, [q for q in active if q < self.modes], axis=1).any(axis=1)
+        return inside * vector[np.add.outer(offsets, places)].sum(axis=0)
 
 
 class PropagatedDampings:
@@ -97,13 +136,11 @@ class PropagatedDampings:
         wanted: np.ndarray,
         encoding: Encoding,
     ) -> None:
-        self.program, self.size, self.modes = program, len(wanted), estimator.scheme.modes
-        ancillas = [(0, bits << self.modes, 0) for bits in range(2 ** (program.size - self.modes))]
-        self.copies, self.parts = len(ancillas), []
-        for block in _blocks(estimator, setting, wanted, encoding):
+        self.program, self.size, modes = program, len(wanted), estimator.scheme.modes
+        self.copies, self.parts = 2 ** (program.size - modes), []
+        for block in blocks(estimator, setting, wanted, encoding):
             measured = list(map(program.measured_on, block.sets))
-            strings = [multiply(string, a) for string in block.strings for a in ancillas]
-            terms = as_words(strings, program.size)
+            terms = as_words(block.with_ancillas(modes, program.size), program.size)
             sets = as_words(measured, program.size)
             # The side with fewer strings supplies the columns.
             forward = len(block.rows) < len(sets)
@@ -118,27 +155,23 @@ class PropagatedDampings:
     def __call__(
         self, eigenvalues: np.ndarray | None = None, checks: Sequence[Sequence[int]] = ()
     ) -> np.ndarray:
-        """With `checks`, over the shots in which each listed set of qubits has its ideal parity.
-
-        A check commutes with every rotation, so it changes only which Pauli each site meets.
-        """
-        eigenvalues = self.eigenvalues if eigenvalues is None else eigenvalues
-        result = np.ones(self.size)
-        products = [IDENTITY]
-        for check in map(self.program.measured_on, checks):
-            products = [each for old in products for each in (old, multiply(old, check))]
-        for rows, weights, moved, forward in self.parts:
-            passed, total = 0.0, np.zeros(len(rows))
-            for string in products:
-                shifts = moved.local_paulis(as_words([string], self.program.size))[:, None]
-                paulis = np.arange(eigenvalues.shape[1]) ^ shifts
-                table = np.take_along_axis(eigenvalues, paulis, axis=1)
-                if forward:
-                    overlaps = moved.run(table, np.repeat(np.arange(len(rows)), self.copies)).T
-                else:
-                    overlaps = moved.run(table, np.arange(weights.shape[1]))
-                    overlaps = overlaps.reshape(len(rows), self.copies, -1).sum(1)
-                passed += table[:, 0].prod()
-                total += (weights * overlaps).sum(axis=1)
-            result[rows] = total / passed
+        """With `checks`, over the shots in which each listed set of qubits has its ideal parity."""
+        each = [self.checked(check, eigenvalues) for check in check_products(checks)]
+        result, passed = np.ones(self.size), sum(own.alone for own in each)
+        for rows, *_ in self.parts:
+            result[rows] = sum(own.dampings[rows] for own in each) / passed
         return result
+
+    def checked(self, check: Sequence[int] = (), eigenvalues: np.ndarray | None = None) -> Checked:
+        """A check commutes with every rotation, so it changes only which Pauli each site meets."""
+        eigenvalues = self.eigenvalues if eigenvalues is None else eigenvalues
+        result, alone = np.ones(self.size), 1.0
+        for rows, weights, moved, forward in self.parts:
+            table = moved.shifted(eigenvalues, self.program.measured_on(check))
+            if forward:
+                overlaps = moved.run(table, np.repeat(np.arange(len(rows)), self.copies)).T
+            else:
+                overlaps = moved.run(table, np.arange(weights.shape[1]))
+                overlaps = overlaps.reshape(len(rows), self.copies, -1).sum(1)
+            result[rows], alone = (weights * overlaps).sum(axis=1), table[:, 0].prod()
+        return Checked(result, alone)

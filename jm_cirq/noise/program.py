@@ -7,7 +7,7 @@ block's edge, where only two-qubit depolarising is still a Pauli channel.
 """
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -20,7 +20,15 @@ from jm_cirq.devices.synthesis import as_product
 from jm_cirq.devices.tableau import Tableau
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
-from jm_cirq.noise.transfer import Channel, embedded, is_classical, is_pauli, transfer_matrix
+from jm_cirq.noise.transfer import (
+    FAULT,
+    Channel,
+    embedded,
+    is_classical,
+    is_pauli,
+    kraus_operators,
+    transfer_matrix,
+)
 
 Event = NativeGate | Channel
 _Offset = tuple[tuple[int, ...], np.ndarray]
@@ -35,6 +43,8 @@ class Site:
         eigenvalues: Its factor on each Pauli of those qubits.
         channel: The channel in the native circuit, before any twirl.
         classical: Whether it only confuses a qubit's outcome, which is then applied exactly.
+        is_pauli: Whether the eigenvalues say all about it.
+        kraus: For a placed fault that is no Pauli channel: its operators on the qubits of `axes`.
     """
 
     position: int
@@ -42,6 +52,8 @@ class Site:
     eigenvalues: np.ndarray
     channel: Channel
     classical: bool
+    is_pauli: bool = True
+    kraus: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,22 +70,16 @@ class Program:
     @classmethod
     def of(cls, events: Sequence[Event], size: int, gate: str) -> "Program":
         """From gates and channels in time order, on `size` qubits with this native `gate`."""
-        tableau, offsets = Tableau(size), _Offsets(size)
+        has_fault = any(event.source == FAULT for event in events)
+        walk, sites = Walk(size, follows_gates=gate != "cz" or has_fault), []
         last = {q: place for place, event in enumerate(events) for q in event.qubits}
-        sites, twirled = [], False
         for place, event in enumerate(events):
             if isinstance(event, NativeGate):
-                for step in event.steps:
-                    tableau.apply(step)
-                if gate != "cz":
-                    offsets.advance(event)
-                continue
-            qubits, matrix = offsets.moved(event) if gate != "cz" else event[:2]
-            final = event.source == "readout" and last[event.qubits[0]] == place
-            classical = final and is_classical(event.matrix)
-            twirled = twirled or not (classical or is_pauli(matrix))
-            axes = tuple(tableau.image(q, axis) for q in qubits for axis in (X, Z))
-            sites.append(Site(len(tableau.axes), axes, np.diagonal(matrix), event, classical))
+                walk.advance(event)
+            else:
+                sites.append(walk.site(event, is_last=last[event.qubits[0]] == place))
+        twirled = not all(site.classical or site.is_pauli for site in sites)
+        tableau = walk.tableau
         return cls(tableau.axes, np.array(tableau.angles), sites, tableau.z, tableau.x, twirled)
 
     @property
@@ -82,7 +88,7 @@ class Program:
 
     def measured_on(self, qubits: Iterable[int]) -> Pauli:
         """The product of these qubits' final Z."""
-        return reduce(multiply, (self.measured[qubit] for qubit in qubits))
+        return reduce(multiply, (self.measured[qubit] for qubit in qubits), IDENTITY)
 
     def eigenvalue_table(self, only: Collection[int] | None = None) -> np.ndarray:
         """[site, Pauli], filled up with ones. With `only`, all other sites are noiseless."""
@@ -90,6 +96,52 @@ class Program:
         for place in range(len(self.sites)) if only is None else only:
             table[place, : len(self.sites[place].eigenvalues)] = self.sites[place].eigenvalues
         return table
+
+    def around(self, place: int) -> tuple["Program", "Program"]:
+        """All that comes before one site, and all that comes after it."""
+        cut = self.sites[place].position
+        later = [replace(site, position=site.position - cut) for site in self.sites[place + 1 :]]
+        return (
+            replace(self, axes=self.axes[:cut], angles=self.angles[:cut], sites=self.sites[:place]),
+            replace(self, axes=self.axes[cut:], angles=self.angles[cut:], sites=later),
+        )
+
+
+class Walk:
+    """Goes through a native circuit, and writes channels on the qubits as they were at its start.
+
+    Unless it `follows_gates`, each native gate is taken to equal its steps.
+    """
+
+    def __init__(self, size: int, *, follows_gates: bool = True) -> None:
+        self.tableau, self.offsets = Tableau(size), _Offsets(size) if follows_gates else None
+
+    def advance(self, gate: NativeGate) -> None:
+        for step in gate.steps:
+            self.tableau.apply(step)
+        if self.offsets:
+            self.offsets.advance(gate)
+
+    def site(self, channel: Channel, *, is_last: bool) -> Site:
+        qubits, matrix = self.offsets.moved(channel) if self.offsets else channel[:2]
+        classical = is_last and channel.source == "readout" and is_classical(channel.matrix)
+        pauli, kraus = is_pauli(matrix), None
+        if channel.source == FAULT and not pauli:
+            kraus = self.moved(channel.qubits, kraus_operators(channel.matrix))[1]
+        position, eigenvalues = len(self.tableau.axes), np.diagonal(matrix)
+        return Site(position, self._axes(qubits), eigenvalues, channel, classical, pauli, kraus)
+
+    def moved(
+        self, qubits: Sequence[int], kraus: Iterable[np.ndarray]
+    ) -> tuple[tuple[Pauli, ...], np.ndarray]:
+        """A site's axes and Kraus operators, for a channel that acts here."""
+        assert self.offsets is not None
+        span, offset = self.offsets.joined(qubits)
+        wide = np.array([embedded(operator, qubits, span, 2) for operator in kraus])
+        return self._axes(span), offset.conj().T @ wide @ offset
+
+    def _axes(self, qubits: Sequence[int]) -> tuple[Pauli, ...]:
+        return tuple(self.tableau.image(qubit, axis) for qubit in qubits for axis in (X, Z))
 
 
 def padded_axes(sites: Sequence[Site], width: int) -> list[Pauli]:
@@ -109,12 +161,12 @@ class _Offsets:
     def __init__(self, size: int) -> None:
         self.groups: list[_Offset] = [((q,), PAULIS[0]) for q in range(size)]
 
-    def _joined(self, qubits: Sequence[int]) -> _Offset:
+    def joined(self, qubits: Sequence[int]) -> _Offset:
         groups = dict(self.groups[q] for q in qubits)
         return tuple(q for group in groups for q in group), reduce(np.kron, groups.values())
 
     def advance(self, gate: NativeGate) -> None:
-        span, offset = self._joined(gate.qubits)
+        span, offset = self.joined(gate.qubits)
         offset = embedded(gate.matrix, gate.qubits, span, 2) @ offset
         for qubits, local in gate.steps:
             step = CZ_MATRIX if local is None else local.matrix()
@@ -128,6 +180,6 @@ class _Offsets:
                 self.groups[qubit] = span, offset
 
     def moved(self, channel: Channel) -> tuple[tuple[int, ...], np.ndarray]:
-        span, offset = self._joined(channel.qubits)
+        span, offset = self.joined(channel.qubits)
         turn = transfer_matrix([offset])
         return span, turn.T @ embedded(channel.matrix, channel.qubits, span) @ turn

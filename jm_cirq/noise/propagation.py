@@ -7,7 +7,7 @@ which gathers each string's factor between two rotations, and one over the pairs
 
 import numpy as np
 
-from jm_cirq.circuits.paulis import anticommute, as_words
+from jm_cirq.circuits.paulis import Pauli, anticommute, as_words
 from jm_cirq.common.errors import require_memory
 from jm_cirq.common.simd import aligned_zeros, load8, popcount, store
 from jm_cirq.common.work import inlined, kernel, spans
@@ -35,7 +35,7 @@ class Propagation:
         self.axes = words.reshape(-1, self.width, starts.shape[1])
         positions = np.array([site.position for site in program.sites], np.int64)
         self.positions = (positions if forward else len(self.angles) - positions)[order].copy()
-        strings = _Strings(starts)
+        self.strings = strings = _Strings(starts)
         self.starts, counts, pairs = strings.find(starts), [strings.count], []
         total, checked = 0, FEW_PAIRS
         for axis in as_words(program.axes, program.size)[order]:
@@ -84,19 +84,53 @@ class Propagation:
         return self._on(values, eigenvalues)
 
     def _on(self, state: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
+        return self.overlaps(eigenvalues, state[:, None])[:, 0]
+
+    def overlaps(self, eigenvalues: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """[start, column]: of each moved start with operators that are given as [word, column]."""
         factors, final = self._factors(eigenvalues)
-        values = final * state
+        values = final[:, None] * others
         _rotate_back(values, self.rotations, factors)
         return values[self.starts]
+
+    def placed(self, operators: np.ndarray) -> np.ndarray:
+        """[word, column] from [start, column], with columns of zeros up to a multiple of eight."""
+        values = aligned_zeros(len(self.words), -(-operators.shape[1] // 8) * 8, np.float64)
+        values[self.starts, : operators.shape[1]] = operators
+        return values
+
+    def moved(self, eigenvalues: np.ndarray, operators: np.ndarray) -> np.ndarray:
+        """The same after the whole program."""
+        factors, final = self._factors(eigenvalues)
+        values = self.placed(operators)
+        _rotate(values, self.rotations, factors)
+        values *= final[:, None]
+        return values
+
+    def turn(self, values: np.ndarray, done: int, wanted: int) -> None:
+        """Takes values from one number of rotations to another, in place and without noise."""
+        first, last = sorted((done, wanted))
+        pairs, bounds, angles = self.rotations
+        part = pairs[bounds[first] : bounds[last]]
+        rotations = (part, bounds[first : last + 1] - bounds[first], angles[first:last])
+        (_rotate if wanted > done else _rotate_back)(values, rotations, np.ones((len(part), 2)))
 
     def _factors(self, eigenvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         noise = (self.positions, self.axes[self.order].copy(), eigenvalues[self.order].copy())
         return _gather_noise(self.words, self.counts, self.rotations, noise)
 
-    def local_paulis(self, string: np.ndarray) -> np.ndarray:
-        """The Pauli that a string has on each site's qubits."""
-        hits = anticommute(self.axes.reshape(-1, string.shape[1]), string).reshape(-1, self.width)
-        return (3 * hits[:, 0::2] ^ hits[:, 1::2]) @ 4 ** np.arange(self.width // 2)[::-1]
+    def shifted(self, eigenvalues: np.ndarray, check: Pauli) -> np.ndarray:
+        """The eigenvalues that each string meets, if a check that no rotation moves goes along."""
+        words = as_words([check], 32 * self.words.shape[1])
+        shifts = local_paulis(self.axes, words)
+        return np.take_along_axis(eigenvalues, np.arange(eigenvalues.shape[1]) ^ shifts, axis=1)
+
+
+def local_paulis(axes: np.ndarray, strings: np.ndarray) -> np.ndarray:
+    """[site, string]: the Pauli that a string has on the qubits of [site, axis, word]."""
+    sites, width, words = axes.shape
+    hits = anticommute(axes.reshape(-1, words), strings).reshape(sites, width, len(strings))
+    return 4 ** np.arange(width // 2)[::-1] @ (3 * hits[:, 0::2] ^ hits[:, 1::2])
 
 
 class _Strings:
@@ -250,11 +284,14 @@ def _rotate(values: np.ndarray, rotations: Rotations, factors: np.ndarray) -> No
 
 @kernel
 def _rotate_back(values: np.ndarray, rotations: Rotations, factors: np.ndarray) -> None:
-    """The transpose of `_rotate`, on one column."""
+    """The transpose of `_rotate`, on any number of columns."""
     pairs, bounds, angles = rotations
     for step in range(len(angles) - 1, -1, -1):
         cosine, sine = np.cos(angles[step]), np.sin(angles[step])
         for k in range(bounds[step], bounds[step + 1]):
-            first, second, signed = values[pairs[k, 0]], values[pairs[k, 1]], sine * pairs[k, 2]
-            values[pairs[k, 0]] = factors[k, 0] * (first * cosine + second * signed)
-            values[pairs[k, 1]] = factors[k, 1] * (second * cosine - first * signed)
+            a, b, signed = values[pairs[k, 0]], values[pairs[k, 1]], sine * pairs[k, 2]
+            one, other = factors[k, 0], factors[k, 1]
+            for column in range(len(a)):
+                first, second = a[column], b[column]
+                a[column] = one * (first * cosine + second * signed)
+                b[column] = other * (second * cosine - first * signed)

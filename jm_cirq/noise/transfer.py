@@ -11,6 +11,8 @@ from jm_cirq.devices.cliffords import PAULIS
 
 # Tr[P·ρ] of a qubit in |0⟩.
 ZERO_STATE = np.array([1.0, 0, 0, 1])
+# The source of a channel that the user put at one place in the circuit.
+FAULT = "fault"
 
 
 class Channel(NamedTuple):
@@ -36,21 +38,22 @@ class Channel(NamedTuple):
 
 
 @cache
-def _pauli_basis(size: int) -> np.ndarray:
+def pauli_basis(size: int) -> np.ndarray:
+    """A row for each Pauli string: its flattened matrix."""
     return np.array([reduce(np.kron, paulis).ravel() for paulis in product(PAULIS, repeat=size)])
 
 
 def transfer_matrix(kraus: Sequence[np.ndarray]) -> np.ndarray:
     operators = np.asarray(kraus)
     dimension = operators.shape[1]
-    basis = _pauli_basis(dimension.bit_length() - 1)
+    basis = pauli_basis(dimension.bit_length() - 1)
     action = np.einsum("kab,kcd->acbd", operators, operators.conj()).reshape(dimension**2, -1)
     return (basis.conj() @ action @ basis.T).real / dimension
 
 
 def kraus_operators(matrix: np.ndarray) -> list[np.ndarray]:
     dimension = round(len(matrix) ** 0.5)
-    basis = _pauli_basis(dimension.bit_length() - 1)
+    basis = pauli_basis(dimension.bit_length() - 1)
     action = (basis.T @ matrix @ basis.conj() / dimension).reshape((dimension,) * 4)
     weights, vectors = np.linalg.eigh(action.transpose(0, 2, 1, 3).reshape(matrix.shape))
     return [w**0.5 * v.reshape(dimension, -1) for w, v in zip(weights, vectors.T) if w > 1e-14]
