@@ -156,6 +156,10 @@ class Compiler:
         settings = dict(enumerate(map(circuit_from_data, data["settings"])))
         return replace(self, preparations=own, _compiled={}, _settings=settings)
 
+    def with_setting(self, setting: int, gates: NativeCircuit) -> "Compiler":
+        """A copy with these in place of one setting's `measuring_gates`."""
+        return replace(self, _compiled={}, _settings={setting: gates})
+
     def twirl_values(
         self, variant: Variant, masks: int, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:

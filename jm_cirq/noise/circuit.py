@@ -18,6 +18,7 @@ from jm_cirq.noise.channels import KnownMatrices, Sides, channel_maker, grouped,
 from jm_cirq.noise.circuit_parts import Parts, circuit_layers, is_framed, parts_of
 from jm_cirq.noise.cirq_models import noisy_pieces, noisy_steps, refusal
 from jm_cirq.noise.known_qubits import within
+from jm_cirq.noise.placed import Fault
 from jm_cirq.noise.program import Event, Program
 from jm_cirq.noise.transfer import Channel, kraus_operators
 from jm_cirq.noise.twirled import averaged
@@ -28,12 +29,14 @@ class NoisyCompiler:
     """`scale` raises every channel to that power: 2 applies it twice, and 0 not at all.
 
     Our models are asked moment by moment. A user's may look anywhere, so it gets whole circuits.
+    A `fault` comes on top, unscaled, for the exact engines and our own samplers.
     """
 
     compiler: Compiler
     model: cirq.NoiseModel
     scale: float = 1.0
     noisy_preparation: bool = False
+    fault: Fault | None = None
     _programs: dict[Hashable, Program] = field(default_factory=dict, repr=False)
     _matrices: KnownMatrices = field(default_factory=dict, repr=False)
     _moments: dict[Hashable, Sides] = field(default_factory=dict, repr=False)
@@ -83,20 +86,27 @@ class NoisyCompiler:
 
     def frame_events(self, variant: Variant) -> list[Event]:
         """A frame belongs to the measurement, so it is noisy even where the preparation is not."""
-        if not self.is_own:
-            return averaged(self._parts(variant).frame, self.compiler.gate)
-        native = self.compiler.frame(variant)
-        return averaged(self._with_channels(native, FRAME_PART, FRAME), native.gate)
+        if self.is_own:
+            events = self._with_channels(self.compiler.frame(variant), FRAME_PART, FRAME)
+        else:
+            events = self._parts(variant).frame
+        if self.fault and is_framed(self.compiler, variant):
+            events = self.fault.in_frame(events, self.compiler, variant)
+        return averaged(events, self.compiler.gate)
 
     def events(self, variant: Variant) -> list[Event]:
         """The gates and channels after the mask, in time order."""
-        if not self.is_own:
-            parts = self._parts(variant)
-            return averaged(parts.setting, self.compiler.gate) + parts.readout
-        around = self._around(self.compiler.measuring_circuit(variant, native=True))
-        layers = circuit_layers(self.compiler, variant)
-        events = _interleaved(layers, _all_grouped(layers, around, "idle"))
-        return averaged(events, self.compiler.gate) + grouped(next(around)[0], [], "readout")
+        readout: Sequence[Event]
+        if self.is_own:
+            around = self._around(self.compiler.measuring_circuit(variant, native=True))
+            layers = circuit_layers(self.compiler, variant)
+            events = _interleaved(layers, _all_grouped(layers, around, "idle"))
+            readout = grouped(next(around)[0], [], "readout")
+        else:
+            events, readout = self._parts(variant)[2:]
+        if self.fault:
+            events = self.fault.after_mask(events, self.compiler, variant)
+        return [*averaged(events, self.compiler.gate), *readout]
 
     def preparation_events(self, variant: Variant) -> list[Event]:
         """The gates and channels before the mask, on the qubits that the preparation has."""

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from jm_cirq.devices.device import Device
     from jm_cirq.noise.circuit import NoisyCompiler
+    from jm_cirq.noise.placed import Fault
 
 NoiseLike: TypeAlias = (
     "str | dict[str, Any] | cirq.NoiseModel | cirq.Gate | cirq_google.GoogleNoiseProperties"
@@ -36,6 +37,7 @@ class NoiseOptions:
     name: str | None
     scale: float
     noisy_preparation: bool
+    fault: "Fault | None" = None
 
     @classmethod
     def of(
@@ -81,7 +83,7 @@ class NoiseOptions:
             places = compiler.positions
             present: Any = {tuple(sorted({tuple(a), tuple(b)})) for a in places for b in places}
             rates.require_within(device.elements if device else present)
-        return NoisyCompiler(compiler, self.model, self.scale, self.noisy_preparation)
+        return NoisyCompiler(compiler, self.model, self.scale, self.noisy_preparation, self.fault)
 
 
 NOISELESS = NoiseOptions(None, None, 1.0, False)
