@@ -58,7 +58,7 @@ def on_measured_settings(estimator: Estimator, record: Record) -> Estimator:
     """Hands the shares of settings without data to the others, by how well they see each term."""
     held = {variant.undressed for variant in record.variants}
     present = np.array([Variant.data(k) in held for k in range(len(estimator.shares))])[:, None]
-    if present.all() or record.scheme.randomized:
+    if present.all() or record.scheme.randomized or not held:
         return estimator
     seen, lost = estimator.visibilities * present, (estimator.shares * ~present).sum(axis=0)
     if not seen.any(axis=0).all():

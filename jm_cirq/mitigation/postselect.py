@@ -9,7 +9,7 @@ from jm_cirq.common.notes import Note
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.readings import Readings
 from jm_cirq.mitigation.symmetry_checks import SELECTION, Checks
-from jm_cirq.mitigation.technique import Technique
+from jm_cirq.mitigation.technique import OWN_MEANS, Technique
 
 KEPT_NOTE = "kept"
 # Pure noise would pass each check half of the time. Data that falls this far below that, by more
@@ -26,6 +26,7 @@ class Postselect(Technique):
 
     name = "postselect"
     order = 10
+    works_on = OWN_MEANS
     provides = (SELECTION,)
 
     def require(self, record: Record) -> None:

@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 from jm_cirq.common.errors import InputError
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.planning import Planning
-from jm_cirq.mitigation.technique import Technique
+from jm_cirq.mitigation.technique import OWN_MEANS, Technique
 
 
 class _Dressing(Technique):
     # The field of `Variant` that it switches on.
     flag: ClassVar[str]
+    works_on = OWN_MEANS
 
     def require(self, record: Record) -> None:
         if record.scheme.draws_circuits:

@@ -9,7 +9,7 @@ from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.flips import FlipCorrection
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings
-from jm_cirq.mitigation.technique import READOUT_DAMPINGS, Technique
+from jm_cirq.mitigation.technique import OWN_MEANS, READOUT_DAMPINGS, Technique
 from jm_cirq.schemes.visibility import by_degree, determinants, qubit_sets
 
 
@@ -26,6 +26,7 @@ class Readout(Technique):
 
     name = "readout"
     order = 20
+    works_on = OWN_MEANS
     provides = (READOUT_DAMPINGS,)
     shots: float = 0.2
 

@@ -12,7 +12,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.readings import Readings, spread
 from jm_cirq.mitigation.symmetry_checks import groups_of
-from jm_cirq.mitigation.technique import Technique
+from jm_cirq.mitigation.technique import MEANS, Technique
 
 # A damping of pairs that is less certain than this is taken as the root of that of quadruples.
 USEFUL_ERROR = 0.05
@@ -29,6 +29,7 @@ class Symmetry(Technique):
 
     name = "symmetry"
     order = 60
+    works_on = MEANS
 
     def require(self, record: Record) -> None:
         if record.sector.electrons is None:

@@ -19,6 +19,7 @@ from jm_cirq.mitigation.readings import Outcome, Readings
 # What a technique may do for a run, as others need to know it.
 READOUT_DAMPINGS = "readout-dampings"
 SETTING_DAMPINGS, EXTRAPOLATION = "setting-dampings", "extrapolation"
+SHOTS, MEANS, OWN_MEANS = "shots", "means", "own-means"
 
 
 class Technique(Plugin):
@@ -37,6 +38,8 @@ class Technique(Plugin):
         replaces: A technique that provides any of these still runs its circuits, but its
             corrections give way to this one's.
         knows_frames: Whether it allows for the frame that follows each preparation that it adds.
+        works_on: "shots", unless it needs no more than the circuits' "means", or for each term no
+            more than that term's: "own-means". `Experiment.errors` is then exact for it.
 
     Example:
         >>> import jm_cirq
@@ -57,6 +60,7 @@ class Technique(Plugin):
     requires: ClassVar[tuple[str, ...]] = ()
     replaces: ClassVar[tuple[str, ...]] = ()
     knows_frames: ClassVar[bool] = False
+    works_on: ClassVar[str] = SHOTS
 
     def plan(self, planning: Planning) -> None:
         """Asks for circuits, before any shot is spent.

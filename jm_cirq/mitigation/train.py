@@ -18,7 +18,7 @@ from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, spread
 from jm_cirq.mitigation.symmetry_checks import group_labels
-from jm_cirq.mitigation.technique import EXTRAPOLATION, Technique
+from jm_cirq.mitigation.technique import EXTRAPOLATION, MEANS, Technique
 from jm_cirq.mitigation.zne import PAIRED_ERRORS
 from jm_cirq.preparations.charges import symmetries_within
 from jm_cirq.preparations.solvable import SolvableState
@@ -57,6 +57,7 @@ class Train(Technique):
 
     name = "train"
     order = 50
+    works_on = MEANS
     knows_frames = True
 
     def require(self, record: Record) -> None:

@@ -17,7 +17,7 @@ from jm_cirq.common.notes import Note
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, resolved, spread
-from jm_cirq.mitigation.technique import EXTRAPOLATION, SETTING_DAMPINGS, Technique
+from jm_cirq.mitigation.technique import EXTRAPOLATION, OWN_MEANS, SETTING_DAMPINGS, Technique
 
 DEFAULT_FOLDS = {"linear": (1, 3), "richardson": (1, 3, 5), "exponential": (1, 3)}
 # How far the decay rates of terms of one degree are expected to lie apart, relative to their mean.
@@ -59,6 +59,7 @@ class Zne(Technique):
 
     name = "zne"
     order = 40
+    works_on = OWN_MEANS
     provides = (EXTRAPOLATION,)
     method: str = "exponential"
     folds: tuple[int, ...] = ()

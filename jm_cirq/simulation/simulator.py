@@ -106,19 +106,21 @@ class Simulator:
 
     def start(self, variant: Variant) -> "State | NoisyPreparation":
         """What the fast sampler starts from."""
-        noisy = self.noise and self._is_noisy(variant)
+        noisy = self.noise and self.is_noisy(variant)
         key = (
             variant.before_mask,
             self.noise and noisy and self.noise.digest(variant, "preparation"),
         )
         if key not in self._starts:
-            self._starts[key] = self._noisy(variant) if noisy else self._ideal(variant)
+            self._starts[key] = self._noisy(variant) if noisy else self.ideal(variant)
         return self._starts[key]
 
-    def _is_noisy(self, variant: Variant) -> bool:
+    def is_noisy(self, variant: Variant) -> bool:
+        """Whether a circuit's preparation has noise."""
         return self.noisy_preparation and variant.preparation != VACUUM
 
-    def _ideal(self, variant: Variant) -> State:
+    def ideal(self, variant: Variant) -> State:
+        """The state that a circuit's preparation makes without noise."""
         encoding = self.compiler.encoding
         if variant.preparation == STATE:
             return self.preparations[variant.point].state
@@ -156,8 +158,8 @@ class Simulator:
         from jm_cirq.noise import density
         from jm_cirq.sampling.density import coefficients_of
 
-        if not (self.noise and self._is_noisy(variant)):
-            return coefficients_of(self._ideal(variant), self.compiler.encoding)
+        if not (self.noise and self.is_noisy(variant)):
+            return coefficients_of(self.ideal(variant), self.compiler.encoding)
         blocks = density.fused(self.noise.preparation_events(variant))
         size = self.compiler.preparation(variant).size
         return density.in_qubit_order(*density.from_vacuum(blocks, size))
