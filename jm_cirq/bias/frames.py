@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 
@@ -19,44 +20,54 @@ from jm_cirq.setups.setup import Setup
 
 
 class FrameErrors:
-    """For all the frames of a scheme, with their terms one after another.
+    """For some frames of a scheme, numbered from 1, with their terms one after another.
 
     Attributes:
         sources: The terms before a frame on which its values depend.
-        programs: Each frame's, and last that of the mask and the readout, which all share.
+        programs: Each frame's, and then that of the mask and the readout. All share the latter,
+            unless a fault tells them apart.
     """
 
-    def __init__(self, setup: Setup, noise: NoisyCompiler) -> None:
+    def __init__(self, setup: Setup, noise: NoisyCompiler, numbers: np.ndarray) -> None:
         scheme, self.setup, self.noise = setup.scheme, setup, noise
-        self.variants = list(map(Variant.data, range(scheme.first_frame, len(scheme.settings))))
+        self.frames = [scheme.frames[number - 1] for number in np.unique(numbers)]
+        self.variants = [
+            Variant.data(scheme.first_frame + n - 1) for n in np.unique(numbers).tolist()
+        ]
         noise.require_alike(self.variants, "the mask and the readout", "setting", "readout")
-        self.fragments = [frame.fragment for frame in scheme.frames]
-        self.terms = monomials.stacked(*(fragment.terms for fragment in self.fragments))
-        self.coefficients = np.concatenate([fragment.coefficients for fragment in self.fragments])
-        sizes = [len(fragment.terms) for fragment in self.fragments]
-        self.frames = np.repeat(np.arange(len(sizes)) + 1, sizes)
+        self.fragments = [frame.fragment for frame in self.frames]
         self.sources = FrameSpace(scheme.frames[0].rails).terms
-        self.programs = [*map(noise.frame_program, self.variants), noise.program(self.variants[0])]
+        self._endings = self.variants if noise.fault else self.variants[:1]
+        self.programs = [
+            *map(noise.frame_program, self.variants),
+            *map(noise.program, self._endings),
+        ]
         diagonal = monomials.diagonal_terms(scheme.modes)
-        self._places = monomials.locate(self.terms, diagonal)
+        self._places = [monomials.locate(each.terms, diagonal) for each in self.fragments]
         every = np.ones(len(diagonal), bool)
         self._reading = (frame_estimator(diagonal, scheme), 0, every, Encoding(scheme.modes))
 
     def ideal(self) -> np.ndarray:
-        state, frames = self.setup.preparation.state, self.setup.scheme.frames
+        state = self.setup.preparation.state
         return np.concatenate(
-            [state_in_orbitals(state, f.orbitals).expectations(f.fragment.terms) for f in frames]
+            [
+                state_in_orbitals(state, f.orbitals).expectations(f.fragment.terms)
+                for f in self.frames
+            ]
         )
 
     def by_density(self, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values at the mask, and the dampings after it."""
+        noise, size = self.noise, self.setup.layout.size
         values = [
-            density_values(start, self.noise.frame_events(v), f.terms, self.setup.layout.size)
-            for v, f in zip(self.variants, self.fragments)
+            density_values(start, noise.frame_events(variant), fragment.terms, size)
+            for variant, fragment in zip(self.variants, self.fragments)
         ]
-        circuit = self.programs[-1], self.noise.events(self.variants[0])
-        dampings = DensityDampings(*circuit, *self._reading).checked().dampings
-        return np.concatenate(values), dampings[self._places]
+        endings = (
+            DensityDampings(noise.program(v), noise.events(v), *self._reading)
+            for v in self._endings
+        )
+        return np.concatenate(values), self._by_term([own.checked().dampings for own in endings])
 
     def propagated(
         self, values: np.ndarray, sites: Mapping[int, Collection[int]] | None = None
@@ -67,11 +78,16 @@ class FrameErrors:
             for place, program in enumerate(self.programs)
         ]
         moved = [each(values, table) for each, table in zip(self._moved, tables)]
-        return np.concatenate(moved), self._dampings(tables[-1])[self._places]
+        dampings = [each(table) for each, table in zip(self._dampings, tables[len(moved) :])]
+        return np.concatenate(moved), self._by_term(dampings)
 
     @property
     def work(self) -> float:
         return 8.0 * sum(len(m.propagation.words) * len(m.program.sites) for m in self._moved)
+
+    def _by_term(self, dampings: list[np.ndarray]) -> np.ndarray:
+        """From the diagonal terms' dampings after each frame, or after all alike."""
+        return np.concatenate([own[rows] for own, rows in zip(cycle(dampings), self._places)])
 
     @cached_property
     def _moved(self) -> list[FramedValues]:
@@ -79,5 +95,5 @@ class FrameErrors:
         return [FramedValues(p, f.terms, strings) for p, f in zip(self.programs, self.fragments)]
 
     @cached_property
-    def _dampings(self) -> PropagatedDampings:
-        return PropagatedDampings(self.programs[-1], *self._reading)
+    def _dampings(self) -> list[PropagatedDampings]:
+        return [PropagatedDampings(p, *self._reading) for p in self.programs[len(self.variants) :]]

@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from jm_cirq.bias.faults import numbered
 from jm_cirq.bias.report import term_rows
+from jm_cirq.bias.targets import require_setting
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import Json
-from jm_cirq.devices.names import as_element, element_name
+from jm_cirq.devices.names import as_element
 from jm_cirq.noise.circuit_parts import circuit_layers
 from jm_cirq.noise.dampings import PropagatedDampings
 from jm_cirq.noise.program import Event, Program
 from jm_cirq.noise.transfer import Channel
-from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.setups.setup import Setup
 
 
@@ -27,7 +28,7 @@ def reach(setup: Setup, qubits: object, moment: int, setting: int | None) -> lis
     Returns:
         A row for each term and setting, whose "exposure" is the share of the signal that is lost.
     """
-    require_fixed_settings(setup.scheme)
+    require_setting(setup.scheme, None)
     compiler, settings = setup.compiler, range(setup.scheme.first_frame)
     if not settings or setting in range(len(settings), len(setup.scheme.settings)):
         raise InputError(
@@ -36,16 +37,10 @@ def reach(setup: Setup, qubits: object, moment: int, setting: int | None) -> lis
         )
     if setting is not None and setting not in settings:
         raise InputError(f"there is no setting {setting}: they are numbered 0 to {settings[-1]}")
-    places = {tuple(position): k for k, position in enumerate(compiler.positions)}
-    element = as_element(qubits)
-    if not set(element) <= set(places) or len(set(element)) < len(element):
-        listed = " ".join(element_name((position,)) for position in sorted(places))  # type: ignore[arg-type]
-        raise InputError(
-            f"{element_name(element)} is not one or two of the circuit's qubits: {listed}"
-        )
+    numbers = numbered(as_element(qubits), compiler)
     # It leaves only the identity, so it wipes out whatever passes through these qubits.
-    matrix = np.diag(np.arange(4 ** len(element)) == 0) * 1.0
-    erasure = Channel(tuple(places[position] for position in element), matrix)
+    matrix = np.diag(np.arange(4 ** len(numbers)) == 0) * 1.0
+    erasure = Channel(numbers, matrix)
     asked = settings if setting is None else [setting]
     last = {k: len(compiler.native(Variant.data(k)).moments()) + 1 for k in asked}
     chosen = [k for k, end in last.items() if -end - 1 <= moment <= end]
@@ -75,11 +70,3 @@ def _reached(setup: Setup, erasure: Channel, moment: int, setting: int) -> list[
         "exposure": exposure[hit],
     }
     return term_rows(operator.terms[hit], columns)
-
-
-def require_fixed_settings(scheme: Scheme) -> None:
-    if scheme.draws_circuits:
-        raise InputError(
-            "shadows draw a new circuit for each mask, so they have no exact dampings: "
-            "estimate with noise to sample their bias"
-        )

@@ -70,7 +70,9 @@ if TYPE_CHECKING:
     import cirq
     from matplotlib.figure import Figure
 
+    from jm_cirq.bias.faults import ChannelLike, FaultLike
     from jm_cirq.bias.report import ErrorReport
+    from jm_cirq.bias.scan import FaultScan
     from jm_cirq.comparison.schemes import Comparison
 
 Result = TypeVar("Result", bound=Noted)
@@ -548,23 +550,79 @@ class Experiment:
         compiler = setup.whole_compiler if counted else setup.compiler
         return _warned(count_resources(compiler, setup.device, gates, relevant))
 
-    def errors(self, *, engine: str = "auto", breakdown: bool = True) -> "ErrorReport":
-        """The exact effect of the noise on each estimate.
+    def errors(
+        self,
+        *,
+        engine: str = "auto",
+        breakdown: bool = True,
+        terms: str | None = None,
+        fault: "FaultLike | None" = None,
+        setting: int | None = None,
+        mitigation: MitigationLike = None,
+        shots: int | None = None,
+        seed: int = 0,
+        sampler: str | None = None,
+    ) -> "ErrorReport":
+        """The exact effect of the noise, and of one fault, on each estimate.
 
         Args:
-            engine: "density" (any channel, up to 12 qubits), "propagation" (Pauli noise, any size)
-                or "auto", which takes the density matrix where it is both needed and quick.
-            breakdown: Whether to split the energy's bias by source, coupler and qubit.
+            engine: "density" (any channel, up to 12 qubits), "propagation" (Pauli noise and one
+                fault, at any size) or "auto", which takes the first where it is needed and quick.
+            breakdown: Whether to split the bias by source, coupler and qubit.
+            terms: Those to list: "hamiltonian", or all "pairs" or "quadruples". Without a
+                Hamiltonian the default is the pairs.
+            fault: (operation, moment): a Cirq channel or unitary on one or two of `qubits`, or text
+                such as "rzz=0.3@3_4-3_5". It acts just after that moment of `circuits(native=True)`
+                or, for a name such as "gamma:1", after that stage, in each setting that has it.
+            setting: That setting alone: its own dampings, for the terms that it sees.
+            mitigation: Gives what these techniques leave: exactly if they allow, or else sampled.
+            shots: For sampling (1,000,000). To give them, or a `sampler`, is to ask for it.
+            seed: For sampling.
+            sampler: "fast" or "density". By default the latter if it is needed, up to 8 qubits.
 
         Returns:
-            Each term's damping and bias, without any mitigation.
+            Each term's damping and bias, and the bias of the energy and of each named observable.
         """
-        from jm_cirq.bias.breakdown import error_report, require_engine
+        from jm_cirq.bias.faults import fault_parts
+        from jm_cirq.bias.mitigated import Trial
+        from jm_cirq.bias.study import Study, require_engine
 
+        question = self._options.question(terms, setting)
+        trial = Trial(Mitigation.parse(mitigation), shots, seed, sampler)
+        parts = None if fault is None else fault_parts(fault)
         self._options.require_noisy_gates()
         resolved = self._single.settled
-        require_engine(engine, resolved.noise_options, lambda: resolved.sketch)
-        return _warned(error_report(resolved.simulation, engine, breakdown))
+        require_engine(engine, resolved.noise_options, bool(parts), lambda: resolved.sketch)
+        return _warned(Study(resolved.simulation, question, parts, engine).report(breakdown, trial))
+
+    def scan(
+        self,
+        fault: "ChannelLike",
+        *,
+        terms: str | None = None,
+        setting: int | None = None,
+        moment: int | str | None = None,
+        mitigation: MitigationLike = None,
+    ) -> "FaultScan":
+        """The exact effect of one fault on each coupler and after each moment, without other noise.
+
+        Args:
+            fault: A Cirq gate or channel, Kraus matrices, or text such as "rzz=0.3". It goes on
+                every coupler, or every qubit, in turn. An operation stays on its own qubits.
+            terms: As for `errors`.
+            setting: That one alone. By default each in turn.
+            moment: That moment or stage alone.
+            mitigation: None, or "postselect" to see which faults the checks catch.
+
+        Returns:
+            For each setting the dampings by moment, place and term. `jm_cirq.plot` draws them.
+        """
+        from jm_cirq.bias.faults import read_error
+        from jm_cirq.bias.scanning import fault_scan, require_scannable
+
+        question, error = self._options.question(terms, setting), read_error(fault)
+        require_scannable(stages := Mitigation.parse(mitigation))
+        return _warned(fault_scan(self._single.settled.simulation, question, error, moment, stages))
 
     def reach(
         self,

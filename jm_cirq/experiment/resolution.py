@@ -35,6 +35,7 @@ from jm_cirq.simulation.noise_options import NoiseOptions
 from jm_cirq.simulation.simulation import Simulation
 
 if TYPE_CHECKING:
+    from jm_cirq.bias.question import Question
     from jm_cirq.devices.device import Device
 
 
@@ -88,6 +89,13 @@ class Resolution:
         )
         text = "the scheme sees only pairs, so the record's operator is not the whole Hamiltonian"
         return dataclasses.replace(self, hamiltonian=pairs.noting(Note(text, "pairs-only")))
+
+    def question(self, terms: str | None, setting: int | None) -> "Question":
+        """For a study of errors."""
+        from jm_cirq.bias.question import Question
+
+        has_state = self.has_operator or self.state_was_chosen
+        return Question(terms, setting, self.has_operator, has_state)
 
     def require_simulable(self) -> None:
         """Padding doubles a state vector for each qubit."""

@@ -4,13 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from jm_cirq.circuits.paulis import as_words, signs_of
+from jm_cirq.circuits.paulis import Pauli, as_words, signs_of
 from jm_cirq.devices.native import NativeCircuit, NativeGate
 from jm_cirq.devices.tableau import Tableau
-from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.noise import density
 from jm_cirq.noise.known_qubits import with_exact_start
-from jm_cirq.noise.program import Event, Program, term_strings
+from jm_cirq.noise.program import Event, Program
 from jm_cirq.noise.propagation import Propagation
 from jm_cirq.noise.transfer import Channel
 
@@ -31,11 +30,12 @@ class PreparedValues:
         twirled: Whether a twirl stands in for noise that is not Pauli noise.
     """
 
-    def __init__(
-        self, circuit: NativeCircuit, events: list[Event], encoding: Encoding, terms: np.ndarray
-    ) -> None:
+    def __init__(self, circuit: NativeCircuit, events: list[Event], strings: list[Pauli]) -> None:
         self.size, self.twirled = circuit.size, False
-        self.strings = term_strings(terms, encoding, self.size)
+        # Padding and ancillas, the qubits beyond the preparation's, are in |0⟩.
+        own = (1 << self.size) - 1
+        self.factors = np.array([x <= own for x, _, _ in strings], float)
+        self.strings = [(x & own, z & own, phase) for x, z, phase in strings]
         self.events, self.propagation = events, None
         if self.size > density.MAX_QUBITS:
             events = with_exact_start(events, self.size)
@@ -48,13 +48,13 @@ class PreparedValues:
         self.places = sorted({place_of(event) for event in events if isinstance(event, Channel)})
 
     def __call__(self, places: Collection[Place]) -> np.ndarray:
-        """⟨γ_A⟩ under the noise at these places alone."""
+        """The strings' values under the noise at these places alone."""
         places = set(places)
         if self.propagation is not None:
             noisy = [k for k, s in enumerate(self.program.sites) if place_of(s.channel) in places]
             table = self.program.eigenvalue_table(noisy)
-            return signs_of(self.strings) * self.propagation.on_vacuum(table)
+            return self.factors * signs_of(self.strings) * self.propagation.on_vacuum(table)
         events = [e for e in self.events if isinstance(e, NativeGate) or place_of(e) in places]
         vector, active = density.from_vacuum(density.fused(events), self.size)
         digits = density.pauli_digits(self.strings, active)
-        return signs_of(self.strings) * vector[digits @ 4 ** np.arange(self.size)]
+        return self.factors * signs_of(self.strings) * vector[digits @ 4 ** np.arange(self.size)]
