@@ -2,6 +2,7 @@
 
 import dataclasses
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -48,11 +49,12 @@ def empty_operator(modes: Any, reading: Reading) -> Hamiltonian:
 
 
 def require_free_of_operator(
-    state: object, schemes: SchemeOptions, estimator: str, fixed_sector: bool
+    states: Iterable[object], schemes: SchemeOptions, estimator: str, fixed_sector: bool
 ) -> None:
     """Refuses the choices that are worked out from a Hamiltonian."""
-    if (named := state_named(state)) and named.name != HARTREE_FOCK:
-        raise needs_hamiltonian(f"the state {named.name}")
+    for named in map(state_named, states):
+        if named and named.name != HARTREE_FOCK:
+            raise needs_hamiltonian(f"the state {named.name}")
     for what, is_set in (
         ("the best scheme", schemes.is_best),
         ("a scheme with frames", schemes.given and schemes.given.frames),

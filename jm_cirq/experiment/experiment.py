@@ -172,7 +172,9 @@ class Experiment:
         how, is_bare = kind(electrons, spin, **source), bare_modes.is_mode_count(hamiltonian)
         if is_bare:
             operator = bare_modes.empty_operator(hamiltonian, how)
-            bare_modes.require_free_of_operator(state, schemes, estimator, fixed_sector)
+            bare_modes.require_free_of_operator(
+                (state, reference), schemes, estimator, fixed_sector
+            )
         else:
             operator = read_hamiltonian(cast(HamiltonianLike, hamiltonian), how)
         schemes.require_layout_fits(operator.modes)

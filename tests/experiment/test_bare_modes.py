@@ -87,6 +87,7 @@ def test_an_export_is_refused(tmp_path):
     [
         *({"scheme": name} for name in ("best", "fluid", "hybrid", "basis-rotation")),
         *({"state": name} for name in ("ground", "compact", "mean-field")),
+        {"reference": "mean-field"},
         {"fixed_sector": True},
         {"estimator": "paper-optimized"},
         {"basis": "sto-3g"},
