@@ -87,7 +87,7 @@ def _band(wires: Wires, span: StageSpan, level: int, shown: range) -> None:
 def _gate(wires: Wires, gate: StagedGate, points: Sequence[Point]) -> None:
     colour = STAGE_COLOURS[gate.name]
     if len(points) == 2:
-        wires.line(points, colour, 1.1)
+        wires.line(points, colour, 3.5 if gate.angles else 1.1)
     if gate.kind in ENDS:
         for point, shape in zip(points, ENDS[gate.kind]):
             if shape == "+":

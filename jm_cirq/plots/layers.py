@@ -106,15 +106,16 @@ def _panel(
             faces[gate.qubits[0]] = pale(gate.name, 0.42 if font else 0.6)
             continue
         a, b = sorted(gate.qubits)
-        is_straight = (a, b) in lattice.couplers
+        places = np.array([lattice.compiler.positions[qubit] for qubit in (a, b)])
+        is_straight = np.gcd(*(places[0] - places[1])) == 1
         path = (points[a], points[b]) if is_straight else _arc(points[a], points[b], lattice.pitch)
-        width = (24 if is_straight else 6) * lattice.pitch
+        width = (24 if (a, b) in lattice.couplers else 6) * lattice.pitch
         sheet.line(path, STAGE_COLOURS[gate.name], width, level=3)
     lattice.draw(sheet, corner, faces, font)
 
 
 def _arc(start: Point, end: Point, pitch: float) -> list[Point]:
-    """Passes the qubits between two that are no neighbours, as a decoding may join."""
+    """Goes round the qubits that lie in line between two, which a decoding may join."""
     a, b, along = complex(*start), complex(*end), np.linspace(0, 1, 17)
     path = a + (b - a) * (
         along - 0.5j * pitch * np.sqrt(np.sin(np.pi * along).clip(0)) / abs(b - a)
