@@ -71,6 +71,7 @@ def write_export(
 def _title(job: Job) -> str:
     variant = job.variant
     words = [str(variant), f"setting {variant.setting}", *["twirled"] * variant.twirled]
+    words += ["with balanced pulses"] * variant.has_balanced_pulses
     words += ["with echoes"] * variant.decoupled
     words += [f"point {variant.point}"] * bool(job.jobs.record.points)
     return f"Job {job.place} ({files.job_file(job.place, 'schedule')}): {', '.join(words)}"

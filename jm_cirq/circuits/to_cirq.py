@@ -31,12 +31,13 @@ def mask_symbols(modes: int) -> list[str]:
     return [f"{letter}{mode}" for mode in range(modes) for letter in "xz"]
 
 
-def mask_moment(qubits: Sequence[cirq.Qid]) -> cirq.Moment:
-    """Z^z·X^x on each qubit, as one native gate."""
+def mask_moment(qubits: Sequence[cirq.Qid], axes: Sequence[str] = ()) -> cirq.Moment:
+    """Z^z·X^x on each qubit, as one native gate. `axes` names symbols for the flips' senses."""
+    senses = list(map(sympy.Symbol, axes)) or [0] * len(qubits)
     symbols = [sympy.Symbol(name) for name in mask_symbols(len(qubits))]
     return cirq.Moment(
-        cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=0).on(qubit)
-        for qubit, x, z in zip(qubits, symbols[0::2], symbols[1::2])
+        cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=sense).on(qubit)
+        for qubit, x, z, sense in zip(qubits, symbols[0::2], symbols[1::2], senses)
     )
 
 
@@ -50,11 +51,11 @@ def mask_sweep(
 
 
 def measured_circuit(
-    body: Iterable[cirq.Moment], qubits: Sequence[cirq.Qid], modes: int
+    body: Iterable[cirq.Moment], qubits: Sequence[cirq.Qid], modes: int, axes: Sequence[str] = ()
 ) -> cirq.Circuit:
     """The mask on the first `modes` qubits, then `body`, then one measurement of all."""
     measurement = cirq.Moment(cirq.measure(*qubits, key=MEASUREMENT_KEY))
-    return cirq.Circuit.from_moments(mask_moment(qubits[:modes]), *body, measurement)
+    return cirq.Circuit.from_moments(mask_moment(qubits[:modes], axes), *body, measurement)
 
 
 def logical_moments(operations: list[Operation], qubits: Sequence[cirq.Qid]) -> list[cirq.Moment]:

@@ -32,6 +32,8 @@ class Variant:
         twirled: Puts fresh random Paulis around all two-qubit gates, for each mask.
         decoupled: Adds echoes on idle qubits.
         point: In a sweep, the place of the preparation's values. A technique leaves it at 0.
+        balanced: If it is twirled, also draws how each pulse is played, so that errors of the
+            pulses' angles cancel. Some gates then take two pulses.
 
     >>> from jm_cirq import Variant
     >>> print(Variant(setting=1, fold=3))
@@ -47,6 +49,7 @@ class Variant:
     twirled: bool = False
     decoupled: bool = False
     point: int = 0
+    balanced: bool = False
 
     def __post_init__(self) -> None:
         if not (isinstance(self.kind, str) and isinstance(self.preparation, str)):
@@ -85,6 +88,11 @@ class Variant:
         return self.fold == 2 and self.preparation == VACUUM
 
     @property
+    def has_balanced_pulses(self) -> bool:
+        """Whether it has a twirl that cancels errors of the pulses too."""
+        return self.twirled and self.balanced
+
+    @property
     def reads_modes(self) -> bool:
         """Whether no rotation is left between the mask and the measurement."""
         return self.bare or self.is_mirror
@@ -118,7 +126,7 @@ class Variant:
 
 @lru_cache(maxsize=4096)
 def _undressed(variant: Variant) -> Variant:
-    return dataclasses.replace(variant, twirled=False, decoupled=False)
+    return dataclasses.replace(variant, twirled=False, decoupled=False, balanced=False)
 
 
 # Circuits, each with its share of the shots.

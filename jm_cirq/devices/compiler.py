@@ -11,6 +11,7 @@ from jm_cirq.circuits.logical import setting_operations
 from jm_cirq.circuits.operations import FRAME, PREPARATION, Operation
 from jm_cirq.circuits.variant import VACUUM, Variant
 from jm_cirq.common.files import Json
+from jm_cirq.devices.balancing import balanced
 from jm_cirq.devices.dressing import dressed
 from jm_cirq.devices.folding import folded
 from jm_cirq.devices.native import NativeCircuit, compile_native
@@ -91,7 +92,7 @@ class Compiler:
                 circuit = compile_native([], self.layout.size, self.gate)
             else:
                 circuit = self.measuring_gates(variant.setting)
-            self._compiled[name] = folded(self._dressed(circuit, variant, "idle"), variant.fold)
+            self._compiled[name] = self._as_run(circuit, variant, "idle", variant.fold)
         return self._compiled[name]
 
     def frame_operations(self, variant: Variant) -> list[Operation]:
@@ -108,8 +109,8 @@ class Compiler:
             return NativeCircuit(self.layout.size, self.gate, ())
         name = variant.in_frame
         if name not in self._compiled:
-            circuit = self._dressed(self.measuring_gates(name.setting), name, FRAME)
-            self._compiled[name] = folded(circuit, name.preparation_fold)
+            circuit = self.measuring_gates(name.setting)
+            self._compiled[name] = self._as_run(circuit, name, FRAME, name.preparation_fold)
         return self._compiled[name]
 
     def measuring_gates(self, setting: int) -> NativeCircuit:
@@ -124,7 +125,7 @@ class Compiler:
         circuit = self.preparations.get((variant.point, variant.preparation))
         if circuit is None:
             return NativeCircuit(self.encoding.modes, self.gate, ())
-        return folded(self._dressed(circuit, variant, PREPARATION), variant.preparation_fold)
+        return self._as_run(circuit, variant, PREPARATION, variant.preparation_fold)
 
     def alike(self, variant: Variant) -> Variant:
         """The first variant with the same circuit. The vacuum goes through no frame."""
@@ -168,13 +169,20 @@ class Compiler:
             return {}
         values = twirl_values(self.native(variant), SETTING_PART, masks, rng)
         values |= twirl_values(self.preparation(variant), PREPARATION_PART, masks, rng)
-        return values | twirl_values(self.frame(variant), FRAME_PART, masks, rng)
+        values |= twirl_values(self.frame(variant), FRAME_PART, masks, rng)
+        return values | {axis: rng.integers(2, size=masks) for axis in self._mask_axes(variant)}
 
-    def _dressed(self, circuit: NativeCircuit, variant: Variant, part: str) -> NativeCircuit:
-        """Before folding, so that every pass gets the same pulses."""
+    def _mask_axes(self, variant: Variant) -> list[str]:
+        return [f"axis{mode}" for mode in range(self.scheme.modes) if variant.has_balanced_pulses]
+
+    def _as_run(
+        self, circuit: NativeCircuit, variant: Variant, part: str, fold: int
+    ) -> NativeCircuit:
+        """It is dressed before it is folded, so that every pass gets the same pulses."""
         options = {"twirled": variant.twirled, "decoupled": variant.decoupled}
         ends = {"fresh": part == PREPARATION, "measured": part not in (PREPARATION, FRAME)}
-        return dressed(circuit, self.positions, part, **options, **ends)
+        circuit = folded(dressed(circuit, self.positions, part, **options, **ends), fold)
+        return balanced(circuit) if variant.has_balanced_pulses else circuit
 
     def circuit_parts(
         self, variant: Variant, switches: np.ndarray | None = None, *, native: bool = True
@@ -206,8 +214,9 @@ class Compiler:
             gates = self.native(variant)
         else:
             own = compile_native(self.operations(variant, switches), len(self.positions), self.gate)
-            gates = folded(self._dressed(own, variant, "idle"), variant.fold)
-        return measured_circuit(self._in_cirq(gates, SETTING_PART), self.qubits, self.scheme.modes)
+            gates = self._as_run(own, variant, "idle", variant.fold)
+        body = self._in_cirq(gates, SETTING_PART)
+        return measured_circuit(body, self.qubits, self.scheme.modes, self._mask_axes(variant))
 
     def _in_cirq(self, gates: NativeCircuit | list[Operation], part: str) -> "cirq.Circuit":
         import cirq

@@ -34,7 +34,8 @@ class NativeGate(NamedTuple):
     With CZ as the native gate the two are equal. A one-qubit gate that would be the identity is
     kept for its steps, but is not `run`. A user's own gates keep their `tags`, and waits and
     physical Z gates stay as they were `written`. In a twirled circuit, a gate that `opens` ends
-    with a random Pauli, and the next on its qubit that `closes` starts by undoing that.
+    with a random Pauli, and the next on its qubit that `closes` starts by undoing that. One that
+    is `balanced` is half of a gate, or else a flip whose sense is drawn at random.
     """
 
     qubits: tuple[int, ...]
@@ -46,6 +47,7 @@ class NativeGate(NamedTuple):
     written: "cirq.Gate | None" = None
     opens: bool = False
     closes: bool = False
+    balanced: bool = False
 
     @property
     def is_twirled(self) -> bool:

@@ -28,8 +28,8 @@ def passing_paulis(gate: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def twirl_symbols(part: str, number: int, gate: NativeGate) -> list[str]:
-    """For the x, z and axis exponents. A gate that only flips, or not, needs no axis."""
-    endings = ("x", "z", "axis") if gate.pulses == 1 else ("on", "z")
+    """For the x, z and axis exponents. A gate that flips, or not, needs an axis if balanced."""
+    endings = ("x", "z", "axis") if gate.pulses == 1 else ("on", "z", *["axis"] * gate.balanced)
     return [f"{part}{number}_{ending}" for ending in endings]
 
 
@@ -68,9 +68,16 @@ def twirl_values(
         matrices.append(matrix)
     values: dict[str, np.ndarray] = {}
     for number, (gate, matrix) in enumerate(zip(gates, matrices)):
-        columns = _exponents(matrix) if gate.pulses == 1 else _flip_exponents(matrix)
+        columns = exponents_of(gate, matrix)
+        if gate.balanced and gate.pulses < 1:
+            columns[2] = rng.integers(2, size=masks)
         values |= dict(zip(twirl_symbols(part, number, gate), columns))
     return values
+
+
+def exponents_of(gate: NativeGate, matrices: np.ndarray) -> np.ndarray:
+    """[x, z or axis; draw]: how a twirled gate is played where it has become these matrices."""
+    return _exponents(matrices) if gate.pulses == 1 else _flip_exponents(matrices)
 
 
 def _exponents(matrices: np.ndarray) -> np.ndarray:
@@ -84,10 +91,11 @@ def _exponents(matrices: np.ndarray) -> np.ndarray:
 
 
 def _flip_exponents(matrices: np.ndarray) -> np.ndarray:
-    """x and z of Z^z·X^x, where x is 0 or 1."""
+    """The same for Z^z·X^x, where x is 0 or 1."""
     flipped = np.abs(matrices[:, 1, 0]) > np.abs(matrices[:, 0, 0])
     diagonal = np.where(flipped[:, None, None], matrices[:, :, ::-1], matrices)
-    return _single(np.array([flipped, np.angle(diagonal[:, 1, 1] / diagonal[:, 0, 0]) / np.pi]))
+    z = np.angle(diagonal[:, 1, 1] / diagonal[:, 0, 0]) / np.pi
+    return _single(np.array([flipped, z, np.zeros_like(z)]))
 
 
 def _single(values: np.ndarray) -> np.ndarray:

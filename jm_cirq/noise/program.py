@@ -71,7 +71,8 @@ class Program:
     def of(cls, events: Sequence[Event], size: int, gate: str) -> "Program":
         """From gates and channels in time order, on `size` qubits with this native `gate`."""
         has_fault = any(event.source == FAULT for event in events)
-        walk, sites = Walk(size, follows_gates=gate != "cz" or has_fault), []
+        has_halves = any(isinstance(event, NativeGate) and event.balanced for event in events)
+        walk, sites = Walk(size, follows_gates=gate != "cz" or has_fault or has_halves), []
         last = {q: place for place, event in enumerate(events) for q in event.qubits}
         for place, event in enumerate(events):
             if isinstance(event, NativeGate):
