@@ -72,6 +72,7 @@ class Question:
             setup.hamiltonian.unit,
             self.has_energy,
             self.has_state,
+            setup.preparation.name,
             setting=self.setting,
         )
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jm_cirq.bias.faults import numbered
+from jm_cirq.bias.faults import MomentLike, moments, numbered
 from jm_cirq.bias.report import term_rows
 from jm_cirq.bias.targets import require_setting
 from jm_cirq.circuits.variant import Variant
@@ -16,7 +16,7 @@ from jm_cirq.noise.transfer import Channel
 from jm_cirq.setups.setup import Setup
 
 
-def reach(setup: Setup, qubits: object, moment: int, setting: int | None) -> list[Json]:
+def reach(setup: Setup, qubits: object, moment: MomentLike, setting: int | None) -> list[Json]:
     """The estimates that one error can change.
 
     Args:
@@ -41,15 +41,10 @@ def reach(setup: Setup, qubits: object, moment: int, setting: int | None) -> lis
     # It leaves only the identity, so it wipes out whatever passes through these qubits.
     matrix = np.diag(np.arange(4 ** len(numbers)) == 0) * 1.0
     erasure = Channel(numbers, matrix)
-    asked = settings if setting is None else [setting]
-    last = {k: len(compiler.native(Variant.data(k)).moments()) + 1 for k in asked}
-    chosen = [k for k, end in last.items() if -end - 1 <= moment <= end]
-    if not chosen:
-        raise InputError(
-            f"the moments run from 0 (the mask) to {max(last.values())} (the "
-            f"measurement), not {moment}"
-        )
-    return [row | {"setting": k} for k in chosen for row in _reached(setup, erasure, moment, k)]
+    chosen = moments(moment, compiler, settings if setting is None else [setting])
+    return [
+        row | {"setting": k} for k, m in chosen.items() for row in _reached(setup, erasure, m, k)
+    ]
 
 
 def _reached(setup: Setup, erasure: Channel, moment: int, setting: int) -> list[Json]:

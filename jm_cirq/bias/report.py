@@ -28,6 +28,7 @@ class Conditions(NamedTuple):
         unit: The energy's, or "".
         has_energy: Whether there is a Hamiltonian.
         has_state: If not, every term is taken to have the value 1.
+        state: Its name.
         noise: Its name, or None.
         fault: What it is and where, or None.
         moments: For each setting with the fault, the moment that it follows.
@@ -43,6 +44,7 @@ class Conditions(NamedTuple):
     unit: str
     has_energy: bool
     has_state: bool
+    state: str
     noise: str | None = None
     fault: str | None = None
     moments: dict[int, int] | None = None
@@ -102,6 +104,7 @@ class ErrorReport(Noted):
         raw: With mitigation, the report without it.
         bias_errors: With mitigation, the standard errors of `biases`: 0 unless they were sampled.
         energy_bias_error: That of `energy_bias`.
+        shots: How many were sampled for the mitigation, or None.
         selected: The shots that post-selection keeps. `kept` is short for its share.
 
     Example:
@@ -134,6 +137,7 @@ class ErrorReport(Noted):
     raw: "ErrorReport | None" = None
     bias_errors: np.ndarray | None = None
     energy_bias_error: float = 0.0
+    shots: int | None = None
     selected: Selected = field(default_factory=Selected)
 
     @property
@@ -165,7 +169,7 @@ class ErrorReport(Noted):
         Returns:
             What `jm-cirq errors --json` prints, with `rows` under "terms".
         """
-        names = ["energy_bias", "energy_bias_error", "exact_energy", "engine", "exact"]
+        names = ["energy_bias", "energy_bias_error", "exact_energy", "engine", "exact", "shots"]
         names += ["sources", "couplers", "qubits", "preparation_couplers", "observables"]
         summary = {name: getattr(self, name) for name in names} | self.selected._asdict()
         summary["raw_energy_bias"] = (self.raw or self).energy_bias

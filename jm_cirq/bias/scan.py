@@ -69,7 +69,7 @@ class FaultScan(Noted):
         """A summary of each fault, which `pandas.DataFrame` takes.
 
         Returns:
-            For each "setting", "moment" and "place": the "stage" that was last to begin, the
+            For each "setting", "moment" and "place": the first "stage" that lasts until then, the
                 "mean_damping" and the "least_damping" of the terms, how many are "reached", the
                 shares "kept" and "flagged", and "bias_NAME" for the energy and each observable.
         """
@@ -83,7 +83,7 @@ class FaultScan(Noted):
                 "flagged": own.flagged,
             } | {f"bias_{name}": biases for name, biases in own.biases.items()}
             for m, moment in enumerate(own.moments.tolist()):
-                stage = [span.label for span in own.stages if span.first <= moment][-1]
+                stage = next(span.label for span in own.stages if span.last >= moment)
                 when = {"setting": setting, "moment": moment, "stage": stage}
                 rows += [
                     when

@@ -12,7 +12,7 @@ from jm_cirq.bias.effects import Effects
 from jm_cirq.bias.engines import DENSITY, ENGINES, Engines
 from jm_cirq.bias.faults import Error, MomentLike, placed
 from jm_cirq.bias.means import NeedsShots
-from jm_cirq.bias.mitigated import Mitigated, Trial, exactly, sampled
+from jm_cirq.bias.mitigated import DEFAULT_SHOTS, Mitigated, Trial, exactly, sampled
 from jm_cirq.bias.question import Question
 from jm_cirq.bias.report import ErrorReport, PlaceEffect, Selected
 from jm_cirq.bias.targets import Targets
@@ -80,7 +80,12 @@ class Study:
         }
         expectations = effects.ideal[targets.rows] * targets.signs
         fault = {"fault": self.fault.name, "moments": self.fault.moments} if self.fault else {}
-        conditions = self.question.conditions(setup)._replace(noise=self.given.name, **fault)  # type: ignore[arg-type]
+        scale, prepared = (
+            self.given.scale,
+            ", also in the preparation" * self.given.noisy_preparation,
+        )
+        noise = self.given.name and self.given.name + f" × {scale:g}" * (scale != 1) + prepared
+        conditions = self.question.conditions(setup)._replace(noise=noise, **fault)  # type: ignore[arg-type]
         frames = np.pad(targets.frames, (len(targets.estimator.terms), 0))[targets.rows]
         report = ErrorReport(
             targets.terms,
@@ -108,7 +113,7 @@ class Study:
         assert simulator.noise is not None
         engines = Engines(simulator.noise, self.engine)
         notes = self.question.notes(setup, self.targets, compiled=simulator.noisy_preparation)
-        notes += simulator.notes if self.given.model else ()
+        notes += simulator.notes
         return Effects(setup, simulator, self.targets, engines), engines, notes
 
     def _listed(self, dampings: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -175,7 +180,9 @@ class Study:
         columns = np.column_stack(list(targets.operators.values()))
         sums = found.outcome.combined(lambda own: own @ columns)
         sums = np.where(found.lost @ (columns != 0), np.nan, sums)
-        named = dict(zip(targets.operators, zip(sums[0] - ideal @ columns, spread(sums))))
+        named = dict(
+            zip(targets.operators, zip(sums[0] - ideal @ columns, spread(sums) * bool(found.shots)))
+        )
         observables = {
             name: own
             | {"raw_bias": own["bias"]}
@@ -197,6 +204,7 @@ class Study:
             conditions=raw.conditions._replace(mitigation=found.name),
             notes=(*kept, *found.notes, *engines.approximations),
             raw=raw,
+            shots=(trial.shots or DEFAULT_SHOTS) if found.shots else None,
             selected=self._selected(found),
             **{
                 name: {}

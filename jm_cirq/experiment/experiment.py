@@ -630,14 +630,14 @@ class Experiment:
         self,
         qubits: "ElementsLike | cirq.GridQubit",
         *,
-        moment: int = -1,
+        moment: int | str = -1,
         setting: int | None = None,
     ) -> list[dict[str, Any]]:
         """The estimates that an error on one or two qubits reaches, just after a native moment.
 
         Args:
             qubits: One or two of `Experiment.qubits`, or their names, as in "3_4-3_5".
-            moment: 0 is the mask, and −1 the measurement.
+            moment: 0 is the mask, and −1 the measurement. Or a stage, as for `errors`.
             setting: That one alone. By default all that have the moment.
 
         Returns:
@@ -662,12 +662,12 @@ class Experiment:
             The Matplotlib figure.
         """
         from jm_cirq.plots.files import save_figure
-        from jm_cirq.plots.hardware import heat_map_figure, placement_figure
+        from jm_cirq.plots.hardware import placement_figure
         from jm_cirq.plots.layouts import layout_figure
 
         device, compiler = self._resolved.device, self._resolved.setup.compiler
         if errors is not None:
-            figure = heat_map_figure(errors.couplers | errors.qubits, compiler)
+            figure = errors.figure("chip")
         elif device is None:
             figure = layout_figure(compiler)
         else:

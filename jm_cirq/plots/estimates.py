@@ -1,6 +1,8 @@
 """Estimates with their error bars: against a parameter, or side by side."""
 
+import numbers
 from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,18 +17,30 @@ Curves = Mapping[str, Sequence[tuple[float, Estimate]]]
 MOST_CURVES, MOST_NAMES = 12, 60
 
 
+@runtime_checkable
+class Drawable(Protocol):
+    """A result with pictures of its own."""
+
+    def figure(self, kind: str | None, names: Sequence[object] | None) -> Figure: ...
+
+
 def plot(
-    results: Sweep | Estimates | Curves,
-    names: Sequence[str] | None = None,
+    results: Sweep | Estimates | Curves | Drawable,
+    names: Sequence[Any] | None = None,
     *,
+    kind: str | None = None,
     against: str | None = None,
     path: PathLike | None = None,
 ) -> Figure:
-    """Estimates with their standard errors, and exact values as lines where they are known.
+    """Estimates with their standard errors and any exact values, or the effects of errors.
 
     Args:
-        results: A `Sweep`, `Estimates`, or for each label a list of (x, `Estimate`).
-        names: The observables or labels to draw; by default all.
+        results: A `Sweep`, `Estimates`, or for each label a list of (x, `Estimate`). Or what
+            `Experiment.errors` or `Experiment.scan` returns.
+        names: The observables or labels to draw; by default all. For errors also "energy", a term
+            by its Majoranas, as in "0 5", and for a scan the shares "kept" and "flagged".
+        kind: For a report of errors: the "matrix" of pairs, terms by their strings' "lengths", or
+            the "chip". For a scan: against "moments", a "map" of places and moments, or the "chip".
         against: For a sweep the symbol on the x axis, and otherwise that axis's label.
         path: Also saves it there, as PNG, SVG or PDF.
 
@@ -41,8 +55,17 @@ def plot(
         >>> figure.axes[0].get_xlabel()
         'estimate ± standard error'
     """
-    names = [names] if isinstance(names, str) else names
-    if isinstance(results, Sweep):
+    is_one = isinstance(names, str) or any(
+        isinstance(name, numbers.Integral) for name in names or ()
+    )
+    names = (
+        [names] if (is_one and isinstance(results, Drawable)) or isinstance(names, str) else names
+    )
+    if isinstance(results, Drawable):
+        figure = results.figure(kind, names)
+    elif kind is not None:
+        raise InputError("only the results of errors and scan have several kinds of picture")
+    elif isinstance(results, Sweep):
         figure = _curves(*results.curves(against, names))
     elif missing := [name for name in names or () if name not in results]:
         raise InputError(f"there is nothing named {missing[0]} to draw")

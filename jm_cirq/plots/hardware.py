@@ -1,4 +1,4 @@
-"""A placement on its chip, and a chip heat map."""
+"""A placement on its chip, and any values on qubits and couplers."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from jm_cirq.devices.compiler import Compiler
@@ -31,7 +31,7 @@ def placement_figure(device: Device, compiler: Compiler) -> Figure:
     for size, label, colours in ((1, "readout", "Blues"), (2, f"{device.gate} Pauli", "YlOrRd")):
         largest = max((rate for e, rate in rates.items() if len(e) == size), default=1)
         scales.append((f"{label} error (%)", ScalarMappable(Normalize(0, largest), colours)))
-    figure, axes = _chip(device.elements, rates, scales if rates else [], _labels(compiler))
+    figure, axes = chip_figure(device.elements, rates, scales if rates else [], _labels(compiler))
     for element in device.excluded:
         row, column = np.mean(element, axis=0)
         axes.plot(column, row, "kx", markersize=11, zorder=5)
@@ -44,28 +44,11 @@ def placement_figure(device: Device, compiler: Compiler) -> Figure:
     return figure
 
 
-def heat_map_figure(biases: Mapping[str, float], compiler: Compiler) -> Figure:
-    """Qubits and couplers have scales of their own, so each has its own colours."""
-    values = {as_element(name): 1000 * bias for name, bias in biases.items()}
-    scales = []
-    for size, label, colours in (
-        (1, "● from a qubit's readout, idling and gates", "RdBu_r"),
-        (2, "▬ from a coupler's gates", "PRGn_r"),
-    ):
-        largest = max((abs(v) for e, v in values.items() if len(e) == size), default=0)
-        scale = ScalarMappable(CenteredNorm(halfrange=largest), colours) if largest else None
-        scales.append((f"{label} (mHa)", scale))
-    labels = _labels(compiler)
-    figure, axes = _chip(set(values) | set(labels), values, scales, labels)
-    axes.set_title("Energy bias from each part of the chip alone")
-    return figure
-
-
 def _labels(compiler: Compiler) -> dict[Element, str]:
     return dict(zip((as_element(tuple(p)) for p in compiler.positions), qubit_labels(compiler)))
 
 
-def _chip(
+def chip_figure(
     elements: set[Element],
     values: Mapping[Element, float],
     scales: list[tuple[str, Any]],
@@ -101,5 +84,5 @@ def _chip(
     axes.set(ylabel="row", ylim=(low[0] + span[0], low[0]), yticks=np.unique(places[:, 0]))
     for label, scale in drawn:
         side = {"location": "bottom", "aspect": 40} if is_wide else {"aspect": 25}
-        figure.colorbar(scale, ax=axes, label=label, **side)  # type: ignore[arg-type]
+        figure.colorbar(scale, ax=axes, label=label, **side).formatter.set_useOffset(False)  # type: ignore[arg-type, attr-defined]
     return figure, axes

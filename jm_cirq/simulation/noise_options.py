@@ -61,7 +61,7 @@ class NoiseOptions:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        if self.model is None:
+        if self.name is None:
             return ()
         local = getattr(getattr(self.model, "extra", self.model), "local_only", {})
         notes = tuple(
