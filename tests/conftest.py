@@ -38,7 +38,7 @@ def run(capsys):
 @pytest.fixture
 def built_in_techniques(monkeypatch):
     """Hides the techniques that other tests defined, from a study of all combinations."""
-    from jm_cirq.mitigation.combine import Technique
+    from jm_cirq.mitigation.technique import Technique
 
     ours = {name: kind for name, kind in Technique.registered.items() if kind.is_built_in()}
     monkeypatch.setattr(Technique, "registered", ours)

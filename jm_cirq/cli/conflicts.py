@@ -7,11 +7,13 @@ import click
 from jm_cirq.cli import options
 from jm_cirq.common.errors import InputError
 
-NEEDS = {"noise_scale": "noise", "moment": "reach", "setting": "reach"}
+NEEDS = {"noise_scale": "noise", "scan": "fault", "kind": "plot"}
 # A number of modes has a sector too, and its observables have conventions.
 FOR_BARE_MODES = ("electrons", "spin", *options.CONVENTION_NAMES)
+STUDIED, SAMPLED = ("terms", "fault", "mitigation", "observables"), ("shots", "seed", "sampler")
 EXCLUDES = {
-    "reach": ("engine", "heat_map", "no_breakdown", "noise"),
+    "reach": ("engine", "heat_map", "no_breakdown", "noise", *STUDIED, *SAMPLED, "plot"),
+    "scan": ("engine", "no_breakdown", "noise", "noisy_preparation", *SAMPLED),
     "observable": ("observables",),
     "heat_map": ("no_breakdown",),
     "modes": (
@@ -19,7 +21,17 @@ EXCLUDES = {
         "fixed_sector",
     ),
 }
-OUTPUTS = ("save", "save_scheme", "out", "csv", "heat_map", "diagram", "layers", "placement")
+OUTPUTS = (
+    "save",
+    "save_scheme",
+    "out",
+    "csv",
+    "heat_map",
+    "plot",
+    "diagram",
+    "layers",
+    "placement",
+)
 INPUTS = (
     "hamiltonian",
     "source",

@@ -11,9 +11,10 @@ import click
 from jm_cirq.cli import options, output
 from jm_cirq.cli.circuits import circuits
 from jm_cirq.cli.conflicts import CheckedCommand, flag
+from jm_cirq.cli.errors import errors
 from jm_cirq.cli.options import given, make_experiment, run_options
 from jm_cirq.common.errors import InputError
-from jm_cirq.common.notes import AccuracyWarning, notes_json
+from jm_cirq.common.notes import AccuracyWarning
 from jm_cirq.common.version import VERSION
 
 hamiltonian_argument = click.argument("hamiltonian")
@@ -31,6 +32,7 @@ def commands() -> None:
 
 commands.command_class = CheckedCommand
 commands.add_command(circuits)
+commands.add_command(errors)
 
 
 @commands.command()
@@ -154,56 +156,6 @@ def analyze(record: str, results: str | None, save: str | None, as_json: bool, *
         raise InputError(f"{flag(next(iter(stated)))} has no effect without an observable")
     complete = dataclasses.replace(complete, hamiltonian=own)
     output.show_result(analysis.analyze(complete, control=control, **given(rest)), as_json, csv)
-
-
-@commands.command()
-@options.system
-@options.choice(
-    "--engine",
-    "auto density propagation",
-    "density is exact for any noise up to 12 qubits, propagation for Pauli noise.",
-)
-@click.option("--csv", metavar="FILE", help="Write every term to this file, or with - print them.")
-@click.option("--heat-map", metavar="FILE", help="Draw the bias from each qubit and coupler.")
-@click.option(
-    "--top", type=click.IntRange(0), default=20, help="The terms to print (20); 0 for all."
-)
-@click.option("--no-breakdown", is_flag=True, help="Skip the bias by source and coupler.")
-@click.option("--reach", metavar="QUBITS", help="List what an error on 3_4 or 3_4-3_5 reaches.")
-@click.option(
-    "--moment", type=int, help="For --reach: after this moment; 0 is the mask (−1, readout)."
-)
-@click.option("--setting", type=int, help="For --reach: the setting (all that have the moment).")
-@options.group(options.experiment, options.noise, options.as_json)
-def errors(
-    hamiltonian: str | None,
-    csv: str | None,
-    heat_map: str | None,
-    top: int,
-    as_json: bool,
-    **rest: Any,
-) -> None:
-    """Compute exactly how noise damps and biases each estimate."""
-    from jm_cirq.bias.report import rows_as_csv
-    from jm_cirq.plots.files import picture_format
-
-    reach, breakdown = given(rest, "reach", "moment", "setting"), not rest.pop("no_breakdown")
-    if heat_map:
-        picture_format(heat_map)
-    engine = given(rest, "engine")
-    experiment = make_experiment(hamiltonian, rest)
-    if "reach" in reach:
-        terms = experiment.reach(reach.pop("reach"), **reach)
-        data = {"terms": terms} | notes_json(())
-        lines = [f"The error reaches {len(terms)} estimates."]
-        lines += output.term_lines(terms, "exposure", top)
-    else:
-        report = experiment.errors(breakdown=breakdown, **engine)
-        data = report.to_json()
-        lines = output.error_lines(data, top)
-        if heat_map:
-            experiment.draw(heat_map, errors=report)
-    output.show(data, as_json, lines, csv, rows_as_csv(data["terms"]) if csv else "")
 
 
 @commands.command()

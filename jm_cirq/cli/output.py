@@ -104,34 +104,6 @@ def export_lines(data: Data, directory: str) -> list[str]:
     return [*plan_lines(data), advice]
 
 
-def error_lines(data: Data, top: int) -> list[str]:
-    engine = data["engine"] + ("" if data["exact"] else " (Pauli twirl)")
-    lines = fields(
-        ("Energy bias", f"{data['energy_bias']:+.6g}"),
-        ("Exact energy", f"{data['exact_energy']:.6f}"),
-        ("Engine", engine),
-    )
-    if data["sources"]:
-        lines += ["", text_table(("source", "bias"), data["sources"].items())]
-    if data["couplers"]:
-        header, own = ["coupler", "bias"], data["preparation_couplers"]
-        rows = sorted(data["couplers"].items(), key=lambda item: -abs(item[1]))
-        if own:
-            header.append("from the preparation")
-            rows = [(name, bias, own.get(name, 0.0)) for name, bias in rows]
-        lines += ["", text_table(header, rows)]
-    return lines + term_lines(data["terms"], "bias", top)
-
-
-def term_lines(terms: list[Data], key: str, top: int) -> list[str]:
-    if not terms:
-        return []
-    shown = sorted(terms, key=lambda term: -abs(term[key]))[: top or None]
-    rows = [(" ".join(map(str, term["majoranas"])), *list(term.values())[1:]) for term in shown]
-    rest = [f"… and {len(terms) - len(shown)} smaller terms: see --top 0, --csv or --json."]
-    return ["", text_table(list(terms[0]), rows), *rest * (len(shown) < len(terms))]
-
-
 def rdm_lines(data: Data) -> list[str]:
     found, pairs = data["diagnostics"], [("Shots", f"{data['shots']:,}")]
     for name in (name for name in ("one_body", "two_body") if f"{name}_trace" in found):
