@@ -76,7 +76,7 @@ def scan_lines(data: Data, top: int) -> list[str]:
 
 def term_lines(terms: list[Data], key: str, top: int) -> list[str]:
     rows = [own | {"majoranas": " ".join(map(str, own["majoranas"]))} for own in terms]
-    return _worst(rows, key, top, "terms that are less affected")
+    return _worst(rows, key, top, "milder terms" if key == "damping" else "smaller terms")
 
 
 def _worst(rows: list[Data], key: str, top: int, others: str) -> list[str]:
