@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # The whole circuit of a variant. Where each mask has its own, also from that mask's switches.
 CircuitMaker: TypeAlias = "Callable[[Variant, np.ndarray | None], cirq.Circuit]"
+# Those of one job, from the run's seed and the job's place.
+JobCircuits: TypeAlias = "Callable[[int, int], CircuitMaker]"
 
 
 class Jobs(Sequence["Job"]):
@@ -27,12 +29,17 @@ class Jobs(Sequence["Job"]):
         record: Has a batch for each job.
         compiler: Has the gates of every variant.
         make_circuit: In place of those gates as Engine takes them, as for a noisy simulation.
+        in_job: The same for `Job.circuits`, where the simulated noise differs from job to job.
     """
 
     def __init__(
-        self, record: Record, compiler: Compiler, make_circuit: "CircuitMaker | None" = None
+        self,
+        record: Record,
+        compiler: Compiler,
+        make_circuit: "CircuitMaker | None" = None,
+        in_job: "JobCircuits | None" = None,
     ) -> None:
-        self.record, self.compiler = record, compiler
+        self.record, self.compiler, self._in_job = record, compiler, in_job
         self._make = make_circuit or self._serialisable
         self._fixed: dict[Variant, cirq.Circuit] = {}
 
@@ -64,6 +71,11 @@ class Jobs(Sequence["Job"]):
             return self._fixed[variant]
         made = with_sorted_measurement(self._make(variant, row), MEASUREMENT_KEY)
         return self._fixed.setdefault(variant, made) if row is None else made
+
+    def _during(self, place: int) -> "Jobs":
+        if self._in_job is None:
+            return self
+        return Jobs(self.record, self.compiler, self._in_job(self.record.origin.seed, place))
 
     def _serialisable(self, variant: Variant, row: np.ndarray | None) -> "cirq.Circuit":
         from jm_cirq.devices.engine import as_serialised
@@ -124,7 +136,8 @@ class Job:
         """Its one circuit, or one for each mask where the scheme draws them."""
         pairings = self.batch.pairings
         rows = [None] if pairings is None else switches(pairings)[0]
-        return [self.jobs.circuit(self.variant, row) for row in rows]
+        jobs = self.jobs._during(self.place)
+        return [jobs.circuit(self.variant, row) for row in rows]
 
     @property
     def circuit(self) -> "cirq.Circuit":

@@ -148,7 +148,8 @@ noise = group(
     click.option(
         "--noise",
         help="device, or key=value,… (also after device,) of depolarize1, depolarize2, readout, "
-        "readout01, readout10, damping, dephasing, overrotation, detuning, crosstalk.",
+        "readout01, readout10, damping, dephasing, overrotation, overrotation1, reset, detuning, "
+        "detuning_spread, crosstalk.",
     ),
     click.option("--noise-scale", type=float, help="Raise every noise channel to this power (1)."),
     click.option(

@@ -26,7 +26,7 @@ def native_moments(
         if gate.is_twirled:
             x, z, *axis = map(sympy.Symbol, twirl_symbols(part, next(twirled), gate))
             kind = cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=sum(axis))
-        kind = kind or _phased_xz(*gate.matrix.ravel().tolist())
+        kind = kind or phased_xz(*gate.matrix.ravel().tolist())
         plain = cirq.GateOperation(kind, [qubits[q] for q in gate.qubits])
         return plain.with_tags(*gate.tags)
 
@@ -34,7 +34,7 @@ def native_moments(
 
 
 @lru_cache(maxsize=4096)
-def _phased_xz(a: complex, b: complex, c: complex, d: complex) -> cirq.Gate:
+def phased_xz(a: complex, b: complex, c: complex, d: complex) -> cirq.PhasedXZGate:
     """The gate with the matrix [[a, b], [c, d]], up to a phase."""
     phase = cmath.sqrt(a * d - b * c)
     x = 2 * math.atan2(abs(c), abs(a)) / math.pi

@@ -1,9 +1,11 @@
 """A device's published calibration as a noise model, and the choice between models."""
 
-from collections.abc import Hashable, Iterator, Sequence
+import copy
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import cirq
 import cirq_google
+import numpy as np
 from cirq.devices.noise_utils import PHYSICAL_GATE_TAG, OpIdentifier
 
 from jm_cirq.common.errors import InputError
@@ -28,8 +30,21 @@ class CalibratedNoise(cirq.NoiseModel):
     def __repr__(self) -> str:
         return f"CalibratedNoise({self.properties!r}, {self.extra!r})"
 
+    def in_job(self, qubits: Sequence[cirq.Qid], rng: np.random.Generator) -> "CalibratedNoise":
+        """As `Noise.in_job`."""
+        own = copy.copy(self)
+        own.extra = self.extra and self.extra.in_job(qubits, rng)
+        return own
+
+    def noisy_moments(
+        self, moments: Iterable[cirq.Moment], system_qubits: Sequence[cirq.Qid]
+    ) -> Sequence[cirq.OP_TREE]:
+        noisy = [self.noisy_moment(moment, system_qubits) for moment in moments]
+        return self.extra.after_reset(noisy, system_qubits) if self.extra else noisy
+
     def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
         before, after = self.around(physical_part(moment), system_qubits)
+        before += self.extra.pulse_errors(physical_part(moment)) if self.extra else []
         return [*virtual_moments(before), moment, *virtual_moments(after)]
 
     def around(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> Surroundings:

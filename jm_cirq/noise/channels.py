@@ -16,6 +16,7 @@ from jm_cirq.noise.models import Noise, require_trace_preserving
 from jm_cirq.noise.transfer import Channel, embedded, kraus_operators, transfer_matrix
 
 MAX_CHANNEL_QUBITS = 3
+_NO_RATES = Noise()
 # The channels before and after a moment. One with a switch is at its full strength here.
 Sides = tuple[list[Channel], list[Channel]]
 # By a gate's `id`: the gate, which keeps that from being reused, and its scaled transfer matrix.
@@ -23,8 +24,14 @@ KnownMatrices = dict[int, tuple[cirq.Gate | None, np.ndarray]]
 
 
 def is_own(model: cirq.NoiseModel) -> TypeGuard[Noise | CalibratedNoise]:
-    """Our models look at one moment at a time, and at no angle of a pulse."""
+    """Our models look at one moment at a time, and `around` at no angle of a pulse."""
     return type(model) in (Noise, CalibratedNoise)
+
+
+def named_rates(model: cirq.NoiseModel | None) -> Noise:
+    """The keys of one of our models, on top of any calibration."""
+    rates = getattr(model, "extra", model)
+    return rates if isinstance(rates, Noise) else _NO_RATES
 
 
 def channel_maker(
@@ -56,7 +63,7 @@ def grouped(channels: list[Channel], gates: Sequence[NativeGate], elsewhere: str
     owners = {qubit: gate for gate in gates for qubit in gate.qubits}
     groups: list[Channel] = []
     latest: dict[int, int] = {}
-    for qubits, matrix, _, switch in channels:
+    for qubits, matrix, _, switch, _ in channels:
         gate = owners.get(qubits[0])
         span = gate.qubits if gate and set(qubits) <= set(gate.qubits) else qubits
         matrix, place = embedded(matrix, qubits, span), latest.get(span[0], -1)

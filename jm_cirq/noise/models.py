@@ -1,8 +1,10 @@
 """A noise model with a few named rates."""
 
+import copy
 import itertools
+import math
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Any
@@ -13,12 +15,13 @@ import numpy as np
 from jm_cirq.common.errors import InputError
 from jm_cirq.devices.names import Element, as_element, as_positions, element_name
 from jm_cirq.devices.pulses import physical_part, when_pulsed
+from jm_cirq.devices.to_cirq import phased_xz
 
 # One rate, or one for each qubit or coupler. Those not listed have the "default", or none.
 Rate = float | Mapping[Any, float]
 ChannelLike = cirq.Gate | Sequence[np.ndarray]
 ON_COUPLERS = ("depolarize2", "overrotation", "crosstalk", "channel2")
-SIGNED = ("overrotation", "detuning", "crosstalk")
+SIGNED = ("overrotation", "overrotation1", "detuning", "crosstalk")
 # The channels before and after a moment.
 Surroundings = tuple[list[cirq.Operation], list[cirq.Operation]]
 CHANNELS = ("channel1", "channel2")
@@ -41,7 +44,12 @@ class Noise(cirq.NoiseModel):
         damping: `cirq.amplitude_damp` on every qubit, busy or idle, after each moment.
         dephasing: `cirq.phase_damp`, likewise.
         overrotation: Each two-qubit gate G becomes G^(1 + overrotation).
+        overrotation1: Each pulse turns by 1 + overrotation1 times its angle, which lies between −π
+            and π. That holds for the pulses of the mask and of a twirl too.
+        reset: The chance that a qubit starts in 1: a bit flip before the first noisy moment.
         detuning: Every qubit turns about Z by this many radians after each moment.
+        detuning_spread: The standard deviation of a further such angle, which a run draws anew for
+            each job and qubit. Outside a run each moment gets its mean, which is a dephasing.
         crosstalk: Likewise exp(−i·crosstalk/2·Z⊗Z) on every pair of neighbours.
         channel1: Kraus operators, or a Cirq gate, applied after each one-qubit pulse. Like a rate,
             it may be a mapping from qubits to those.
@@ -64,7 +72,10 @@ class Noise(cirq.NoiseModel):
     damping: Rate = 0.0
     dephasing: Rate = 0.0
     overrotation: Rate = 0.0
+    overrotation1: Rate = 0.0
+    reset: Rate = 0.0
     detuning: Rate = 0.0
+    detuning_spread: Rate = 0.0
     crosstalk: Rate = 0.0
     channel1: ChannelLike | Mapping[Any, ChannelLike] | None = None
     channel2: ChannelLike | Mapping[Any, ChannelLike] | None = None
@@ -121,6 +132,102 @@ class Noise(cirq.NoiseModel):
                 where = element_name(min(absent))
                 raise InputError(f"{name} is given for {where}, which does not exist here")
 
+    def has(self, key: str) -> bool:
+        """Says whether a rate is above or below zero anywhere.
+
+        Args:
+            key: The rate's name.
+
+        Returns:
+            False if it is zero for all qubits or couplers.
+        """
+        return any((getattr(self, key) or {}).values())
+
+    def on_each(self, key: str, qubits: Sequence[cirq.Qid]) -> list[float]:
+        """Looks a rate up.
+
+        Args:
+            key: The name of a rate that belongs to qubits.
+            qubits: Any qubits.
+
+        Returns:
+            The rate of each.
+        """
+        return [self._rate(key, (qubit,)) for qubit in qubits]
+
+    def in_job(self, qubits: Sequence[cirq.Qid], rng: np.random.Generator) -> "Noise":
+        """Draws what differs from job to job.
+
+        Args:
+            qubits: All of the job's qubits.
+            rng: The job's own random numbers.
+
+        Returns:
+            The model with a detuning for each qubit in place of `detuning_spread`.
+        """
+        spreads = np.array(self.on_each("detuning_spread", qubits))
+        angles = self.on_each("detuning", qubits) + spreads * rng.standard_normal(len(qubits))
+        drawn = {as_element((qubit,)): float(angle) for qubit, angle in zip(qubits, angles)}
+        # A draw may lie outside the range that a user's rate must.
+        own = copy.copy(self)
+        vars(own).update(detuning=drawn, detuning_spread={(): 0.0})
+        return own
+
+    def noisy_moments(
+        self, moments: Iterable[cirq.Moment], system_qubits: Sequence[cirq.Qid]
+    ) -> Sequence[cirq.OP_TREE]:
+        """Cirq's hook for a whole circuit.
+
+        Args:
+            moments: The circuit's.
+            system_qubits: All of its qubits.
+
+        Returns:
+            Each moment with its noise, and the first after the errors of the reset too.
+        """
+        noisy = [self.noisy_moment(moment, system_qubits) for moment in moments]
+        return self.after_reset(noisy, system_qubits)
+
+    def after_reset(
+        self, pieces: list[cirq.OP_TREE], qubits: Sequence[cirq.Qid]
+    ) -> list[cirq.OP_TREE]:
+        """Starts a noisy circuit with the errors of the reset.
+
+        Args:
+            pieces: The circuit's moments, each with its noise.
+            qubits: All of its qubits.
+
+        Returns:
+            As many pieces.
+        """
+        flips = virtual_moments(self.reset_errors(qubits))
+        return [[*flips, pieces[0]], *pieces[1:]] if flips and pieces else pieces
+
+    def reset_errors(self, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+        """The channels of `reset`.
+
+        Args:
+            qubits: Those that start here.
+
+        Returns:
+            A bit flip on each that has a rate.
+        """
+        rates = zip(qubits, self.on_each("reset", qubits))
+        return [_channel("readout", rate, rate).on(qubit) for qubit, rate in rates if rate]
+
+    def pulse_errors(self, moment: cirq.Moment) -> list[cirq.Operation]:
+        """The turns of `overrotation1`.
+
+        Args:
+            moment: Only the gates that take time.
+
+        Returns:
+            What each pulse turns too far, to be applied before its gate. It has the gate's symbols.
+        """
+        singles = (op for op in moment if len(op.qubits) == 1 and not cirq.is_measurement(op))
+        rates = ((op, self._rate("overrotation1", op.qubits)) for op in singles)
+        return [turn.on(*op.qubits) for op, rate in rates if rate and (turn := _excess(op, rate))]
+
     def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
         """Cirq's hook, which `circuit.with_noise` calls.
 
@@ -134,10 +241,11 @@ class Noise(cirq.NoiseModel):
         if self.is_virtual_moment(moment):
             return moment
         before, after = self.around(physical_part(moment), system_qubits)
+        before += self.pulse_errors(physical_part(moment))
         return [*virtual_moments(before), moment, *virtual_moments(after)]
 
     def around(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> Surroundings:
-        """The channels of one moment.
+        """The channels of one moment that depend on no angle of a pulse.
 
         Args:
             moment: Only the gates that take time, or a measurement.
@@ -154,7 +262,7 @@ class Noise(cirq.NoiseModel):
             elif not isinstance(operation.gate, cirq.WaitGate):
                 after += [when_pulsed(noise, operation) for noise in self._after_gate(operation)]
         if moment.operations and not cirq.is_measurement(moment):
-            for name in ("damping", "dephasing", "detuning"):
+            for name in ("damping", "dephasing", "detuning", "detuning_spread"):
                 rates = ((qubit, self._rate(name, (qubit,))) for qubit in system_qubits)
                 after += [_channel(name, rate).on(qubit) for qubit, rate in rates if rate]
             after += self._crosstalk(tuple(system_qubits))
@@ -189,6 +297,27 @@ class Noise(cirq.NoiseModel):
         rates = getattr(self, name) or {}
         element = as_element(tuple(qubits)) if set(rates) - {()} else ()
         return rates.get(element, rates.get((), otherwise))
+
+
+def _excess(operation: cirq.Operation, share: float) -> cirq.Gate | None:
+    """A share of a gate's pulse. Hardware plays the shorter way round."""
+    gate = operation.gate
+    if isinstance(gate, cirq.WaitGate | cirq.ZPowGate):
+        return None
+    if isinstance(gate, cirq.PhasedXZGate):
+        x, axis = gate.x_exponent, gate.axis_phase_exponent
+    elif isinstance(gate, cirq.XPowGate | cirq.YPowGate | cirq.PhasedXPowGate):
+        x, axis = (
+            gate.exponent,
+            getattr(gate, "phase_exponent", isinstance(gate, cirq.YPowGate) / 2),
+        )
+    elif cirq.has_unitary(operation):
+        played = phased_xz(*cirq.unitary(operation).ravel().tolist())
+        x, axis = played.x_exponent, played.axis_phase_exponent
+    else:
+        raise InputError(f"overrotation1 finds no pulse's angle in {operation}")
+    x = x if cirq.is_parameterized(x) else math.remainder(float(x), 2)
+    return cirq.PhasedXZGate(x_exponent=x * share, z_exponent=0, axis_phase_exponent=axis)
 
 
 @lru_cache(maxsize=16)
@@ -267,6 +396,8 @@ def _channel(name: str, rate: float, detail: Any = None) -> cirq.Gate:
         return detail**rate
     if name == "detuning":
         return cirq.rz(rate)
+    if name == "detuning_spread":
+        return cirq.phase_damp(-math.expm1(-(rate**2)))
     if name == "crosstalk":
         return cirq.ZZ ** (rate / np.pi)
     if name != "readout":

@@ -19,13 +19,15 @@ class Channel(NamedTuple):
     """`source` is what the noise belongs to: readout, idle, mask, or its gate's source.
 
     The noise of a gate that is a pulse for only half of the masks has that gate's `switch` symbol.
-    Its `matrix` is the mean over the masks.
+    Its `matrix` is the mean over the masks. It `precedes` the mask's Pauli if it is part of the
+    pulse itself, which comes before the mask's virtual Z gate.
     """
 
     qubits: tuple[int, ...]
     matrix: np.ndarray
     source: str = ""
     switch: str = ""
+    precedes: bool = False
 
     @property
     def pulsed_matrix(self) -> np.ndarray:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from jm_cirq.backends.jobs import CircuitMaker, Jobs
+from jm_cirq.backends.jobs import CircuitMaker, JobCircuits, Jobs
 from jm_cirq.common.errors import require_memory
 from jm_cirq.common.notes import Note, issue_warnings
 from jm_cirq.estimation.estimate import Estimate
@@ -37,6 +37,7 @@ class Run:
         options: The back end, and where to save.
         record: The workload's, with whatever else the result is to say of itself.
         make_circuit: In place of the workload's own circuits.
+        in_job: The same, where each job has its own.
     """
 
     def __init__(
@@ -45,7 +46,9 @@ class Run:
         options: RunOptions,
         record: Record,
         make_circuit: "CircuitMaker | None" = None,
+        in_job: "JobCircuits | None" = None,
     ) -> None:
+        self.in_job = in_job
         self.workload, self.options, self.make_circuit = workload, options, make_circuit
         if (backend := options.backend).is_measured:
             record = record.with_origin(sampler=str(backend), processor=backend.processor)
@@ -130,7 +133,9 @@ class Run:
     def _run(self, first: int = 0) -> None:
         """The jobs without results, from the place `first` on."""
         backend, places = self.options.backend, [p for p in self.record.pending if p >= first]
-        jobs = Jobs(self.record.without_truth(), self.workload.compiler, self.make_circuit)
+        jobs = Jobs(
+            self.record.without_truth(), self.workload.compiler, self.make_circuit, self.in_job
+        )
         journal = Journal(self.record, self.options.save, eager=backend.is_hardware)
         try:
             with journal:

@@ -1,8 +1,10 @@
 """The circuits of a run with their shares of the shots, and the drawing of jobs for them."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,11 +17,13 @@ from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.control import FEWEST_REPETITIONS
 from jm_cirq.estimation.record import Record
-from jm_cirq.plans.masks import MIN_MASKS, draw_batches, split_masks, with_drawn_settings
+from jm_cirq.plans.masks import MIN_MASKS, draw_batches, job_sizes, split_masks, with_drawn_settings
 
 # Through a Cirq sampler, an interruption loses at most this many masks.
 MASKS_PER_CALL = 500
 MOST_JOBS = 300
+# For each circuit, in a simulation that is to tell jobs apart.
+SEVERAL_JOBS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +34,13 @@ class Workload:
         record: All that analysis will need, and the jobs so far as batches without bits.
         compiler: Makes every circuit.
         shares: Each circuit's shots, for each shot that a point of a sweep is to get.
+        splits_jobs: Whether a circuit gets several jobs even where one could hold its masks.
     """
 
     record: Record
     compiler: Compiler
     shares: Weights
+    splits_jobs: bool = False
 
     @property
     def fractions(self) -> Weights:
@@ -84,7 +90,12 @@ class Workload:
             most_masks=most_masks,
             rounds=self.rounds,
         )
-        return self.with_batches([*record.batches, *more])
+        return self.with_batches([*record.batches, *(_split(more) if self.splits_jobs else more)])
+
+    def in_several_jobs(self) -> "Workload":
+        """The same masks. A circuit that has one job gets several, as on a processor."""
+        split = self.with_batches(_split(self.record.batches))
+        return dataclasses.replace(split, splits_jobs=True)
 
     def masks_per_job(self, repetitions: int, *, singly: bool = True) -> int:
         """As many as Engine's limits allow. Masks with circuits of their own may go `singly`."""
@@ -102,6 +113,15 @@ class Workload:
     def _twirl_symbols(self) -> int:
         rng = np.random.default_rng(0)
         return max(len(self.compiler.twirl_values(v, 0, rng)) for v in self.shares)
+
+
+def _split(batches: Sequence[Batch]) -> Iterator[Batch]:
+    jobs = Counter(batch.variant for batch in batches)
+    for batch in batches:
+        count = len(batch.masks)
+        sizes = job_sizes(count, count, SEVERAL_JOBS) if jobs[batch.variant] == 1 else [count]
+        for size, end in zip(sizes, itertools.accumulate(sizes)):
+            yield batch.part(slice(end - size, end))
 
 
 def joined_weights(weights: Sequence[Weights]) -> Weights:

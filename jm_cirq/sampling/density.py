@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,16 +30,19 @@ WALSH = np.array([[0.5, 0.5], [0.5, -0.5]])
 
 def simulate_exactly(
     record: Record,
-    start_of: Callable[[Variant], np.ndarray],
-    noise: NoisyCompiler,
+    in_job: Callable[[int], tuple[Callable[[Variant], np.ndarray], NoisyCompiler]],
     finished: Finished,
 ) -> Record:
-    """Runs the batches that have no bits yet, from the Pauli coefficients that reach each mask."""
+    """Runs the batches that have no bits yet.
+
+    From a batch's place, `in_job` gives the Pauli coefficients that reach each mask, and the noise.
+    """
     if record.scheme.draws_circuits:
         raise InputError(
             "shadows change their circuit with each mask: use the cirq or qsim sampler"
         )
-    batches, modes, size = record.batches, record.scheme.modes, noise.compiler.layout.size
+    batches, modes = record.batches, record.scheme.modes
+    size = modes + record.ancillas
     count = sum(len(batches[place].masks) for place in record.pending)
     if size > TABLE_QUBITS and count * 4.0**size > MOST_WORK:
         raise InputError(
@@ -48,6 +52,7 @@ def simulate_exactly(
 
     def draw(place: int) -> Iterator[tuple[slice, np.ndarray]]:
         batch, rng = batches[place], stream(record, place, 0)
+        start_of, noise = in_job(place)
         start = density.padded(start_of(batch.variant), size)
         distributions = _distributions(start, noise.events(batch.variant), batch, modes, size)
         at_once = max(2, 4096 // batch.repetitions * (size <= TABLE_QUBITS))
@@ -81,7 +86,8 @@ def _mask_gates(events: list[Event], modes: int) -> tuple[np.ndarray, list[Event
     others = []
     for event in events:
         if isinstance(event, Channel) and event.mask_qubit is not None:
-            gates[event.mask_qubit, [X, Y]] = event.pulsed_matrix @ gates[event.mask_qubit, [X, Y]]
+            flips, error = gates[event.mask_qubit, [X, Y]], event.pulsed_matrix
+            gates[event.mask_qubit, [X, Y]] = flips @ error if event.precedes else error @ flips
         else:
             others.append(event)
     return gates, others
@@ -95,14 +101,22 @@ def _distributions(
     gates, others = _mask_gates(events, modes)
     blocks = density.fused(others)
 
-    def one_mask(digits: np.ndarray) -> np.ndarray:
+    def one_mask(digits: tuple[int, ...]) -> np.ndarray:
         masks = [Channel((qubit,), gates[qubit, digit]) for qubit, digit in enumerate(digits)]
         vector = density.evolve(start.copy(), masks)
         return density.on_each_digit(density.evolve(vector, blocks)[z_strings], WALSH, size)
 
     diagonal = all(map(is_pauli, gates.reshape(-1, 4, 4)))
     if size > TABLE_QUBITS or len(batch.masks) <= 2**size or not diagonal:
-        return lambda masks: np.maximum(list(threaded(one_mask, masks)), 0).cumsum(axis=1)
+        # Few qubits meet the same masks again and again.
+        known = lru_cache(maxsize=4**TABLE_QUBITS * (size <= TABLE_QUBITS))(one_mask)
+
+        def of_masks(masks: np.ndarray) -> np.ndarray:
+            rows, places = np.unique(masks, axis=0, return_inverse=True)
+            chances = list(threaded(known, map(tuple, rows.tolist())))
+            return np.maximum(chances, 0).cumsum(axis=1)[places.ravel()]
+
+        return of_masks
     backward = [block._replace(matrix=block.matrix.T) for block in reversed(blocks)]
 
     def all_masks(string: int) -> np.ndarray:

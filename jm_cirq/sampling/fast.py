@@ -49,12 +49,23 @@ def simulate(
     finished: Finished = lambda *_: None,
 ) -> Record:
     """Runs the batches that have no bits yet. They depend on the record's seed, not on threads."""
+    return simulate_jobs(record, lambda _: (start_of, noise), finished)
+
+
+def simulate_jobs(
+    record: Record,
+    in_job: Callable[[int], tuple[Starts, "NoisyCompiler | None"]],
+    finished: Finished,
+) -> Record:
+    """The same, where `in_job` gives each batch's starts and noise from its place."""
 
     def draw(place: int) -> Iterator[tuple[slice, np.ndarray]]:
+        start_of, noise = in_job(place)
         job = _Job(record, place, start_of(record.batches[place].variant), noise)
         return threaded(job.run, job.batch.pieces(job.sampler.chunk))
 
     done, notes = filled(record, draw, finished), []
+    start_of, noise = in_job(0)
     # Over all circuits, since a resumed run has lost the notes on those that it ran before.
     for variant in record.variants:
         if noise and noise.program(variant).twirled:
@@ -65,6 +76,8 @@ def simulate(
         if in_frame or getattr(start_of(variant), "twirled", False):
             # Where CZs are twirled in the circuit, hardly anything is left to stand in for.
             in_circuit = variant.twirled and record.wiring.gate == "cz"
+            if noise and noise.has("overrotation1"):
+                in_circuit &= variant.balanced
             notes.append(TWIRL_NOTE if in_circuit else PREPARATION_TWIRL_NOTE)
     return done.noting(*notes, *repetition_notes(record) if noise else ())
 

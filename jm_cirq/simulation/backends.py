@@ -1,16 +1,21 @@
 """The back ends that start from the true state itself, and run no Cirq circuit."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jm_cirq.backends.backend import Backend, Changed
 from jm_cirq.backends.jobs import Jobs
+from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.noise.density import require_density_size
 from jm_cirq.preparations.preparation import Preparation
-from jm_cirq.sampling.fast import simulate
+from jm_cirq.sampling.fast import Starts, simulate_jobs
 from jm_cirq.simulation.simulator import Simulator
+
+if TYPE_CHECKING:
+    from jm_cirq.noise.circuit import NoisyCompiler
 
 
 class DirectBackend(Backend):
@@ -29,7 +34,11 @@ class FastBackend(DirectBackend):
     name = "fast"
 
     def run(self, jobs: Jobs, places: Sequence[int], changed: Changed) -> Iterable[str]:
-        return simulate(jobs.record, self.simulator.start, self.simulator.noise, changed).notes
+        def in_job(place: int) -> "tuple[Starts, NoisyCompiler | None]":
+            simulator = self.simulator.in_job(jobs.record.origin.seed, place)
+            return simulator.start, simulator.noise
+
+        return simulate_jobs(jobs.record, in_job, changed).notes
 
 
 class DensityBackend(DirectBackend):
@@ -40,9 +49,12 @@ class DensityBackend(DirectBackend):
     def run(self, jobs: Jobs, places: Sequence[int], changed: Changed) -> Iterable[str]:
         from jm_cirq.sampling.density import simulate_exactly
 
-        simulator = self.simulator
-        assert simulator.noise is not None
-        return simulate_exactly(jobs.record, simulator.coefficients, simulator.noise, changed).notes
+        def in_job(place: int) -> "tuple[Callable[[Variant], np.ndarray], NoisyCompiler]":
+            simulator = self.simulator.in_job(jobs.record.origin.seed, place)
+            assert simulator.noise is not None
+            return simulator.coefficients, simulator.noise
+
+        return simulate_exactly(jobs.record, in_job, changed).notes
 
 
 def require_able(

@@ -27,6 +27,11 @@ IDEAL_PREPARATION = Note(
     "state that has gates, for the whole experiment",
     "ideal-preparation",
 )
+LATE_RESET = Note(
+    "with an ideal preparation, reset flips the qubits after it, where calibrate removes that. "
+    "With --noisy-preparation the wrong start goes through the gates, as on hardware",
+    "late-reset",
+)
 
 
 @dataclass(frozen=True)
@@ -63,14 +68,18 @@ class NoiseOptions:
     def notes(self) -> tuple[Note, ...]:
         if self.name is None:
             return ()
-        local = getattr(getattr(self.model, "extra", self.model), "local_only", {})
+        from jm_cirq.noise.channels import named_rates
+
+        rates = named_rates(self.model)
         notes = tuple(
             Note(
                 f"{name} has no default, so it acts on {', '.join(map(element_name, places))} alone"
             )
-            for name, places in local.items()
+            for name, places in rates.local_only.items()
         )
-        return notes if self.noisy_preparation else (*notes, IDEAL_PREPARATION)
+        if self.noisy_preparation:
+            return notes
+        return (*notes, IDEAL_PREPARATION, *[LATE_RESET] * rates.has("reset"))
 
     def on(self, compiler: Compiler, device: "Device | None") -> "NoisyCompiler | None":
         if self.model is None:

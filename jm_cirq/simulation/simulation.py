@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from jm_cirq.backends.jobs import CircuitMaker
 from jm_cirq.common.errors import TooLarge
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.plans.draft import Draft
@@ -92,6 +93,8 @@ def simulated_run(
     by the plan itself.
     """
     backend, workload = options.backend, plan.workload
+    if simulator.varies_by_job and not backend.takes_circuits:
+        workload = workload.in_several_jobs()
     is_portable = backend.is_measured and simulator.is_as_planned
     record = plan.blank_record() if is_portable else workload.record
     record = simulator.annotated(record, insist=not backend.is_measured)
@@ -102,7 +105,12 @@ def simulated_run(
     elif options.save is not None or backend.is_measured:
         digest = _digest(workload, simulator, options, asked or plan.identity)
         record = record.with_origin(run=digest)
-    return Run(workload, options, record, simulator.circuit)
+
+    def in_job(seed: int, place: int) -> CircuitMaker:
+        return simulator.in_job(seed, place).circuit
+
+    varying = in_job if simulator.varies_by_job else None
+    return Run(workload, options, record, simulator.circuit, varying)
 
 
 def _digest(workload: Workload, simulator: Simulator, options: RunOptions, request: object) -> str:

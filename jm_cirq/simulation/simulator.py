@@ -23,6 +23,12 @@ if TYPE_CHECKING:
     from jm_cirq.noise.circuit import NoisyCompiler
     from jm_cirq.sampling.prepared import NoisyPreparation
 
+MEAN_OVER_JOBS = Note.warning(
+    "exact figures take detuning_spread as a dephasing in each moment. Within a job its angles add "
+    "up, and differ from the other jobs': estimate with this noise to see that",
+    "mean-over-jobs",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
@@ -33,7 +39,7 @@ class Simulator:
         compiler: The plan's.
         noise: The model on those circuits.
         is_native: Whether Cirq's samplers get native gates.
-        notes: On the noise.
+        notes: On the noise, as the exact engines take it.
     """
 
     preparations: Sequence[Preparation]
@@ -62,6 +68,7 @@ class Simulator:
             from jm_cirq.noise.misses import miss_warnings
 
             notes += tuple(miss_warnings(noise, preparations[0], device is not None))
+            notes += (MEAN_OVER_JOBS,) * noise.varies_by_job
         return cls(preparations, compiler, options, noise, is_native, notes)
 
     @property
@@ -72,6 +79,16 @@ class Simulator:
     def is_as_planned(self) -> bool:
         """Whether it adds nothing to the plan's circuits, which could so run anywhere."""
         return self.noise is None and self.is_native and bool(self.compiler.preparations)
+
+    @property
+    def varies_by_job(self) -> bool:
+        return self.noise is not None and self.noise.varies_by_job
+
+    def in_job(self, seed: int, place: int) -> "Simulator":
+        """With the noise of one job of a run."""
+        if self.noise is None or not self.varies_by_job:
+            return self
+        return replace(self, noise=self.noise.in_job(seed, place))
 
     def annotated(self, record: Record, *, insist: bool = True) -> Record:
         """With the noise's name and the exact values. Unless it must `insist`, only if in reach."""
@@ -84,7 +101,8 @@ class Simulator:
         points = tuple(replace(point, **own) for point, own in zip(record.points, exact))
         noise = {"noise": self.options.name, "noise_scale": self.options.scale}
         facts = noise | {"noisy_preparation": self.noisy_preparation} | ({} if points else exact[0])
-        return replace(record, points=points).with_origin(**facts).noting(*self.notes)
+        notes = (note for note in self.notes if note is not MEAN_OVER_JOBS)
+        return replace(record, points=points).with_origin(**facts).noting(*notes)
 
     def fingerprint(self) -> str:
         """Of the noise and the noisy gates. A model without a `repr` of its own never matches."""
