@@ -33,6 +33,15 @@ def free_rotations(
     return None if found is None else (majoranas, found[0], found[1] * tableau.angles)
 
 
+def decoding_steps(encoding: Encoding) -> list[Step]:
+    """They leave occupation j in qubit j."""
+    steps: list[Step] = []
+    for control, target in encoding.network:
+        turn: Step = ((target,), Local((), HADAMARD))
+        steps += [turn, ((control, target), None), turn]
+    return steps
+
+
 def gaussian_start(majoranas: list[Pauli]) -> GaussianState | None:
     """|0…0⟩ as a state of the Majoranas with these strings, or None if it is not Gaussian."""
     # On |0…0⟩ a product of two strings has an expectation only if they flip the same qubits.
@@ -90,10 +99,7 @@ class VectorForm:
 
     @classmethod
     def of(cls, circuit: NativeCircuit, encoding: Encoding) -> "VectorForm":
-        steps = circuit.steps()
-        for control, target in encoding.network:
-            turn: Step = ((target,), Local((), HADAMARD))
-            steps += [turn, ((control, target), None), turn]
+        steps = circuit.steps() + decoding_steps(encoding)
         tableau = Tableau.after(inverse_steps(steps), circuit.size)
         start, leading = _from_basis_state(tableau.z)
         axes = [*leading, *reversed(tableau.axes)]

@@ -6,12 +6,15 @@ import numpy as np
 
 from jm_cirq.common.errors import InputError, TooLarge
 from jm_cirq.common.notes import Note
+from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.metadata import COMPLEX, REAL, Symmetries
+from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.sectors import Sector
 from jm_cirq.fermions.spin import spin_squared, stated_square
 from jm_cirq.fermions.states import GaussianState, energy, occupations
 from jm_cirq.preparations.charges import symmetries_within
+from jm_cirq.preparations.conserved import conserved_charges
 from jm_cirq.preparations.preparation import Preparation
 
 # An excess of ⟨S²⟩ at which a quarter of a singlet has become a triplet.
@@ -33,6 +36,24 @@ def checked_symmetries(preparation: Preparation, hamiltonian: Hamiltonian) -> Sy
     return symmetries_within(
         preparation.state, stated_symmetries(hamiltonian), preparation.encoding
     )
+
+
+def inferred_symmetries(
+    known: Symmetries, gates: NativeCircuit, encoding: Encoding
+) -> tuple[Symmetries, tuple[Note, ...]]:
+    """For a Hamiltonian that states no electrons: with what the gates fix, and a note of that."""
+    found = conserved_charges(gates, encoding)
+    if found.parity is None:
+        return known, ()
+    count = found.electrons
+    facts = [f"an {('even', 'odd')[found.parity]} number of" if count is None else str(count)]
+    facts += ["electrons", *[f"and n_α − n_β = {found.spin}"] * (found.spin is not None)]
+    text = (
+        f"the Hamiltonian states no electrons, but the circuit's gates fix {' '.join(facts)}, "
+        "which mitigation may rely on"
+    )
+    spin = known.spin if found.spin is None else found.spin
+    return Symmetries(found.parity, count, spin), (Note(text, "inferred"),)
 
 
 def outside_sector_note(preparation: Preparation, hamiltonian: Hamiltonian) -> tuple[Note, ...]:

@@ -1,7 +1,8 @@
 """Tells planning what a user could know of a state, and no more.
 
 This is the one place where a preparation meets a plan. It passes on the gates, those of the stated
-symmetries that the state bears out, and the covariance if the gates are free fermions.
+symmetries that the state bears out, and the covariance if the gates are free fermions. Where no
+electrons are stated, it passes on those that the gates fix.
 """
 
 import dataclasses
@@ -20,6 +21,7 @@ from jm_cirq.plans.draft import Draft, Subject
 from jm_cirq.preparations.symmetries import (
     checked_symmetries,
     free_kind,
+    inferred_symmetries,
     outside_sector_note,
     stated_symmetries,
 )
@@ -46,6 +48,9 @@ def drafted(
                 own = setup.preparation
                 gates = setup.native_preparation.circuit if with_gates and own.has_gates else None
                 sector, free_state, notes = _looked_at(setup)
+                if gates and setup.hamiltonian.electrons is None and sector.parity is None:
+                    sector, inferred = inferred_symmetries(sector, gates, own.encoding)
+                    notes += inferred
                 record = blank_record(setup, seed, sector, free_state)
                 record = record.noting(*setup.all_notes(compiled=with_gates), *notes)
                 yield Subject(record, gates, own.is_near_ground, point)
