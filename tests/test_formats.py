@@ -138,6 +138,14 @@ def test_a_plan_and_the_third_version_of_records_and_exports_open(tmp_path):
     np.testing.assert_array_equal(after.batches[0].bits, before.batches[0].bits)
 
 
+def test_stored_shots_from_elsewhere_open():
+    """The dimer's lowest orbital, filled twice, at U = 4. Three shots of a setting are spoilt."""
+    record = jm.Record.load(plain.DATA / "v3/elsewhere.record")
+    assert record.encoding.spin_order == "blocked" and record.bases[1].imag.any()
+    with pytest.warns(jm.AccuracyWarning, match="3 of 83"):
+        assert jm.analyze(record, mitigation="postselect").energy == pytest.approx(0, abs=1e-12)
+
+
 class Sampler(cirq.Sampler):
     def run_sweep(self, program, params, repetitions=1):
         return cirq.Simulator(seed=1).run_sweep(program, params, repetitions)

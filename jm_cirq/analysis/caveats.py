@@ -3,6 +3,7 @@
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.faults import too_deep_note
 from jm_cirq.estimation.averages import few_masks_note
+from jm_cirq.estimation.other_shots import miscount_note
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.automatic import to_analyse
 from jm_cirq.mitigation.combine import Mitigation
@@ -27,7 +28,10 @@ def _unmitigated(record: Record, mitigation: Mitigation) -> tuple[Note, ...]:
     origin, wiring, blind = record.origin, record.wiring, record.without_truth()
     noisy_gates = wiring.preparation_gates and (origin.noisy_preparation or origin.is_on_hardware)
     noisy_frames = any(wiring.frame_gates) and (origin.is_on_hardware or origin.noise)
-    if any(stage.reaches_preparation(blind) for stage in mitigation.stages):
+    is_reached = any(stage.reaches_preparation(blind) for stage in mitigation.stages)
+    if record.bases:
+        return miscount_note(record, is_reached)
+    if is_reached:
         bare = not all(variant.twirled for variant in record.variants)
         is_folded = (noisy_frames or noisy_gates) and EXTRAPOLATION in mitigation.provided
         return (UNTWIRLED,) if is_folded and bare else ()

@@ -1,6 +1,6 @@
 """The operators that are asked of a record, and how they are read from it together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +8,12 @@ import numpy as np
 from jm_cirq.common.errors import InputError, require_choice
 from jm_cirq.estimation.averages import (
     Average,
-    average,
-    average_of_parts,
+    average_of_sums,
     effective_freedom,
     unseen_variance,
 )
 from jm_cirq.estimation.estimator import ESTIMATORS, Estimator, faint_note, make_estimator
+from jm_cirq.estimation.other_shots import parts_in_bases
 from jm_cirq.estimation.pending_jobs import on_measured_settings
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.splitting import parts_of, unframed_part
@@ -102,11 +102,7 @@ class Operators:
             found = self._from_replicates(*mitigated_parts(record, parts, stages, memo), parts)
         else:
             # One sum needs no replicates, and its error bar can rest on every mask.
-            own, reader, column = parts[0]
-            if parts[-1].record.frame is None:
-                mean = average(own, reader, column[:, 0], groups)
-            else:
-                mean = average_of_parts(record, groups)
+            mean = average_of_sums([(own, e, column[:, 0]) for own, e, column in parts], groups)
             found = Read([mean], np.array([[mean.variance]]), [0.0], self.notes)
         others = [k for k, each in enumerate(operators) if not _is_same(each, record.measured)]
         faint = (faint_note(parts[0].estimator, parts[0].coefficients[:, k]) for k in others)
@@ -131,8 +127,20 @@ class Operators:
         return Read(averages, covariance, systematic, (*self.notes, *outcome.notes, *lost))
 
 
-def parts_for(record: Record, operators: list[Hamiltonian], estimator: str | None) -> list[Part]:
-    """The record's own operator is read in its frames, and any other without them."""
+def parts_for(
+    record: Record, operators: list[Hamiltonian], estimator: str | None, like: Record | None = None
+) -> list[Part]:
+    """The record's own operator is read in its frames, and any other without them.
+
+    Shots taken elsewhere give a part for each setting. Its terms and coefficients follow from the
+    orbitals and from the settings' shares of the shots, never from outcomes. With `like`, a record
+    of the same settings, that one's shares count, so both have the same terms and coefficients.
+    """
+    if record.bases:
+        require_choice("estimator for shots taken elsewhere", estimator or "pooled", ["pooled"])
+        record = replace(record, estimator=(like or record).estimator)
+        split = parts_in_bases(record, *as_columns(operators))
+        return [Part(part, part.estimator, columns) for part, columns in split]
     by_frames = np.array(
         [bool(record.scheme.frames) and _is_same(o, record.measured) for o in operators]
     )

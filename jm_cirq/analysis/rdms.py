@@ -1,5 +1,6 @@
 """Reduced density matrices from a record."""
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ from jm_cirq.analysis.analyze import joined_record, supported
 from jm_cirq.analysis.caveats import caveats
 from jm_cirq.analysis.operators import estimator_for, joint_part
 from jm_cirq.circuits.variant import Variant
-from jm_cirq.common.errors import InputError
+from jm_cirq.common.errors import InputError, require_memory
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.notes import issue_warnings
 from jm_cirq.common.work import progress, threaded
@@ -17,10 +18,12 @@ from jm_cirq.estimation.averages import freedom_of, unseen_term_variances
 from jm_cirq.estimation.blocks import block_sums, count_blocks
 from jm_cirq.estimation.control import may_control
 from jm_cirq.estimation.estimator import Estimator, faint_note
+from jm_cirq.estimation.other_shots import parts_in_bases
 from jm_cirq.estimation.rdm import Rdm, RdmMap, require_order
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.snapshots import TermReader
-from jm_cirq.mitigation.combine import MitigationLike, undivided_note
+from jm_cirq.mitigation.combine import Mitigation, MitigationLike, undivided_note
+from jm_cirq.mitigation.joining import Part, mitigated_parts
 
 if TYPE_CHECKING:
     from jm_cirq.backends.results import ResultsLike
@@ -64,6 +67,8 @@ def rdm(
     notes, whole = caveats(record, stages), record.without_truth()
     if record.hamiltonian.reading.get("operator_spin_order") == "blocked":
         notes += ("the matrices are over interleaved spins, though the operator's were blocked",)
+    if record.bases:
+        return _of_other_shots(whole, stages, order, real, notes)
     record = joint_part(whole)
     if real and order == 2 and record.sector.electrons is None:
         raise InputError("the real parts alone need a state with a known number of electrons")
@@ -99,6 +104,37 @@ def rdm(
     issue_warnings(notes)
     errors = np.sqrt(variances + unseen + systematic)
     return table.assemble(values, errors, freedom, whole.shots, notes)
+
+
+def _of_other_shots(
+    record: Record, stages: Mitigation, order: int, real: bool, notes: tuple[str, ...]
+) -> Rdm:
+    """Settings without masks see no Majorana term alone, so each element is an operator."""
+    modes, what = record.hamiltonian.modes, f"the {order}-RDM"
+    products = math.comb(modes, order)
+    needed = products * (products + 1) // 2 if real else products**2
+    if len(record.bases) * products < needed:
+        raise InputError(
+            f"the settings do not cover {what}: it takes at least {-(-needed // products)} "
+            f"settings, and there are {len(record.bases)}. Give analyze the observables they span"
+        )
+    table = RdmMap(modes, order, False)
+    require_memory(what, 40.0 * math.prod(table.matrix.shape), "Ask for order 1.")
+    terms, signs = record.encoding.ordered_terms(table.terms)
+    columns = table.matrix.toarray().T * signs[:, None]
+    columns[:, table.count : 2 * table.count] *= not real
+    parts = [Part(p, p.estimator, own) for p, own in parts_in_bases(record, terms, columns, what)]
+    outcome, coefficients = mitigated_parts(record, parts, stages, None)
+    values, *rows = outcome.values @ coefficients
+    squares = (rows - values) ** 2
+    variances = squares.sum(axis=0)
+    freedom = freedom_of(outcome.degrees_of_freedom + 1, variances, (squares**2).sum(axis=0))
+    unseen = np.hstack([unseen_term_variances(p.record, p.estimator) for p in parts])
+    variances += unseen @ coefficients**2
+    variances += sum((doubt @ coefficients) ** 2 for doubt in outcome.doubts.values())
+    notes += (*outcome.notes, *undivided_note(outcome.lost))
+    issue_warnings(notes)
+    return table.assemble(values, np.sqrt(variances), freedom, record.shots, notes)
 
 
 class _Scatter:

@@ -58,12 +58,15 @@ def average(record: Record, estimator: Estimator, coefficients: np.ndarray, grou
 
 def average_of_parts(record: Record, groups: int) -> Average:
     """The same for the record's own operator, summed over its frames."""
-    found = [
-        _mean_and_groups(part, part.estimator, part.fragment.coefficients, groups)
-        for part in parts_of(record)
-    ]
-    totals, group_means = zip(*found)
-    return _median(sum_of(list(totals)), np.sum(group_means, axis=0))
+    parts = parts_of(record)
+    return average_of_sums([(p, p.estimator, p.fragment.coefficients) for p in parts], groups)
+
+
+def average_of_sums(sums: Iterable[tuple[Record, Estimator, np.ndarray]], groups: int) -> Average:
+    """The same for a sum over independent records, each with its terms' coefficients."""
+    totals, group_means = zip(*(_mean_and_groups(*each, groups) for each in sums))
+    total = totals[0] if len(totals) == 1 else sum_of(list(totals))
+    return _median(total, np.sum(group_means, axis=0))
 
 
 def _mean_and_groups(
@@ -172,8 +175,9 @@ def few_masks_note(record: Record) -> tuple[str, ...]:
     fewest = min(map(record.count_masks, record.variants))
     if fewest >= FEW_MASKS:
         return ()
+    units = "shots" if record.bases else "masks"
     text = (
-        f"a circuit has only {fewest} masks, so the standard error is itself uncertain: "
+        f"a circuit has only {fewest} {units}, so the standard error is itself uncertain: "
         "quote the 95% interval, which allows for that"
     )
     return (Note(text, "few-masks"),)

@@ -1,14 +1,17 @@
 """What a record knows of its run, beside the shots."""
 
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from jm_cirq.common.files import Json
 from jm_cirq.common.notes import Note
+from jm_cirq.fermions.encodings import Encoding
 
 REAL, COMPLEX = "real", "complex"
+# The scheme and the sampler of shots that this package did not plan.
+ELSEWHERE = "elsewhere"
 Fields = TypeVar("Fields")
 
 
@@ -55,7 +58,7 @@ class Origin:
         state: The name of the state, or "given".
         exact_energy: The noiseless energy of that state, if it could be simulated.
         exact_values: The same for the observables that were named before the run.
-        sampler: The type of a user's own sampler.
+        sampler: The type of a user's own sampler, or "elsewhere" for `Record.from_shots`.
         processor: Its processor and configuration, if it names them.
         export: The id of the export that holds the jobs.
         run: A digest of the plan, by which an interrupted run is recognised.
@@ -84,6 +87,13 @@ class Origin:
     def is_on_hardware(self) -> bool:
         """Whether the noise is a processor's own."""
         return self.is_measured and self.device is not None and self.noise is None
+
+
+class Source(NamedTuple):
+    """For a part of a record: the whole's encoding, and the orbitals that its own qubits hold."""
+
+    encoding: Encoding
+    orbitals: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)

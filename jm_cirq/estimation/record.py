@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jm_cirq.circuits.variant import VACUUM, Variant
 from jm_cirq.common.errors import InputError, require_count
@@ -15,10 +16,12 @@ from jm_cirq.common.files import Json, PathLike, load_archive, save_archive
 from jm_cirq.common.notes import Note, as_notes
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.estimator import Estimator
-from jm_cirq.estimation.metadata import Origin, Point, Symmetries, Wiring, picked
+from jm_cirq.estimation.metadata import ELSEWHERE, Origin, Point, Source, Symmetries, Wiring, picked
 from jm_cirq.estimation.migration import from_version_1
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.inputs.load import HamiltonianLike, read_hamiltonian
+from jm_cirq.inputs.options import Reading
 from jm_cirq.schemes.frames.frame import OrbitalFrame
 from jm_cirq.schemes.scheme import Scheme
 
@@ -57,6 +60,8 @@ class Record:
         cautious: Whether the control variate drops factors that the masks do not bear out. Off in
             the second release, whose numbers change only where the control enlarged an error.
         plan: For shots from a sampler or an export: the rest of its `Plan`, as plain data.
+        bases: For shots taken elsewhere: each setting's orbitals, as `from_shots` takes them.
+        source: In a part that measures rotated orbitals: how they follow from the whole's modes.
 
     >>> import jm_cirq
     >>> record = jm_cirq.Experiment("hubbard:1x2", scheme="quadruples").collect(2000, seed=1)
@@ -85,11 +90,15 @@ class Record:
     points: tuple[Point, ...] = ()
     cautious: bool = True
     plan: Json | None = None
+    bases: tuple[np.ndarray, ...] = ()
+    source: Source | None = None
 
     def __post_init__(self) -> None:
         modes = self.scheme.modes
         if not self.hamiltonian.modes == self.encoding.modes <= modes:
             raise InputError("the record's Hamiltonian, encoding and scheme differ in size")
+        if self.bases and np.shape(self.bases) != (len(self.scheme.settings), modes, modes):
+            raise InputError("the record's orbitals do not match its settings")
         for batch in self.batches:
             require_count("repetitions", batch.repetitions)
             if batch.setting not in range(len(self.scheme.settings)):
@@ -103,6 +112,42 @@ class Record:
             expected = (len(batch.masks), 2 * modes) if paired else ()
             if getattr(batch.pairings, "shape", ()) != expected:
                 raise InputError("a batch's pairings do not match its scheme and masks")
+
+    @classmethod
+    def from_shots(
+        cls,
+        hamiltonian: HamiltonianLike,
+        settings: Iterable[tuple[ArrayLike, ArrayLike]],
+        *,
+        spin_order: str = "interleaved",
+        electrons: int | None = None,
+        spin: int | None = None,
+    ) -> "Record":
+        """A record of shots that were taken elsewhere, in rotated orbitals and without masks.
+
+        Args:
+            hamiltonian: Anything that `load_hamiltonian` takes. The settings must span it.
+            settings: Pairs (orbitals, bits). `orbitals` is any N × N unitary, and `bits` has a row
+                of N for each shot: bit k is the occupation of b†_k = Σ_p orbitals[p,k]·a†_p.
+            spin_order: Of the rows p: "interleaved", or "blocked" for all up spins first.
+            electrons: The state's particle number, in place of the Hamiltonian's.
+            spin: Its n_α − n_β, likewise.
+
+        Returns:
+            A record for `analyze`, which reads any operator that the settings span.
+
+        >>> import numpy as np
+        >>> import jm_cirq
+        >>> number = jm_cirq.Hamiltonian.from_terms({(): 0.5, (0, 1): 0.5}, modes=2)
+        >>> record = jm_cirq.Record.from_shots(number, [(np.eye(2), [[1, 0]] * 3 + [[0, 1]])])
+        >>> jm_cirq.analyze(record).value
+        0.75
+        """
+        # That module builds records, so it imports this one.
+        from jm_cirq.estimation.other_shots import record_of
+
+        own = read_hamiltonian(hamiltonian, Reading(electrons=electrons, spin=spin))
+        return record_of(own, settings, spin_order)
 
     @property
     def scheme(self) -> Scheme:
@@ -148,6 +193,13 @@ class Record:
     def pending(self) -> list[int]:
         """The places of the batches that have not been run."""
         return [place for place, batch in enumerate(self.batches) if batch.bits is None]
+
+    @property
+    def advice_on_circuits(self) -> str:
+        """What to tell a user whose technique needs circuits that the record lacks."""
+        if self.origin.sampler == ELSEWHERE:
+            return "shots taken elsewhere allow only mitigation that needs no circuits of its own"
+        return "ask for this mitigation when the run is planned"
 
     def encoding_of(self, batch: Batch) -> Encoding:
         """How the qubits hold the modes where `batch` has its mask.
@@ -259,6 +311,7 @@ class Record:
             "control": self.control,
             "cautious": self.cautious,
             "plan": self.plan,
+            "bases": list(self.bases),
             "covariances": self.covariances,
             "observables": [[name, each.to_data()] for name, each in self.observables.items()],
             "points": [point.to_data() for point in self.points],
@@ -296,6 +349,7 @@ class Record:
             points=tuple(map(Point.from_data, data.get("points", ()))),
             cautious=data.get("cautious", False),
             plan=data.get("plan"),
+            bases=tuple(data.get("bases", ())),
         )
 
     @classmethod

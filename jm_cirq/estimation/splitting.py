@@ -7,6 +7,7 @@ import numpy as np
 from jm_cirq.circuits.variant import VACUUM
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.estimator import Estimator
+from jm_cirq.estimation.metadata import Source
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.schemes.scheme import Scheme
@@ -73,4 +74,5 @@ def _in_frame(record: Record, setting: int) -> Record:
         sector=dataclasses.replace(record.sector, spin=spin),
         covariances={name: turn.T @ own @ turn for name, own in record.covariances.items()},
         frame=frame,
+        source=Source(record.encoding, frame.orbitals),
     )

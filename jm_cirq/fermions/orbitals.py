@@ -1,4 +1,7 @@
-"""Operators and expectations in other orbitals, b†_k = Σ_p orbitals[p,k]·a†_p, which are real."""
+"""Operators and expectations in other orbitals, b†_k = Σ_p orbitals[p,k]·a†_p, which are real.
+
+Only states may also be taken to complex ones.
+"""
 
 import dataclasses
 import itertools
@@ -77,19 +80,26 @@ def _sign(permutations: np.ndarray) -> np.ndarray:
     return monomials.ordered(permutations.astype(np.int32))[1]
 
 
+def majorana_rotation(orbitals: np.ndarray) -> np.ndarray:
+    """R, whose columns 2k and 2k + 1 are the Majoranas of mode b_k, for any unitary."""
+    return np.kron(orbitals.real, np.eye(2)) + np.kron(orbitals.imag, [[0, -1], [1, 0]])
+
+
 def state_in_orbitals(state: State, orbitals: np.ndarray) -> State:
     """The same state, written with the modes b."""
     if isinstance(state, GaussianState):
-        turn = np.kron(orbitals, np.eye(2))
+        turn = majorana_rotation(orbitals)
         return GaussianState(turn.T @ state.covariance @ turn)
-    vectors, rest, modes = state.vectors.copy(), orbitals.astype(float), len(orbitals)
+    vectors, rest, modes = state.vectors.copy(), orbitals * 1.0, len(orbitals)
     for column in range(modes):
         for j in reversed(range(column, modes - 1)):
             if abs(rest[j + 1, column]) > ROUNDING:
-                cosine, sine = rest[j : j + 2, column] / np.hypot(*rest[j : j + 2, column])
-                rest[j : j + 2] = [[cosine, sine], [-sine, cosine]] @ rest[j : j + 2]
+                cosine, sine = rest[j : j + 2, column] / np.hypot(*np.abs(rest[j : j + 2, column]))
+                givens = np.array([[cosine.conj(), sine.conj()], [-sine, cosine]])
+                rest[j : j + 2] = givens @ rest[j : j + 2]
                 view = vectors.reshape(-1, 4, 2 ** (modes - j - 2))
-                view[:, 1:3] = [[cosine, -sine], [sine, cosine]] @ view[:, 1:3]
-    for mode in np.flatnonzero(np.diagonal(rest) < 0):
-        vectors.reshape(-1, 2, 2 ** (modes - mode - 1))[:, 1] *= -1
+                view[:, 1:3] = givens[::-1, ::-1] @ view[:, 1:3]
+    phases = np.diagonal(rest).conj() / np.abs(np.diagonal(rest))
+    for mode in np.flatnonzero(phases != 1):
+        vectors.reshape(-1, 2, 2 ** (modes - mode - 1))[:, 1] *= phases[mode]
     return VectorState(vectors)

@@ -22,8 +22,8 @@ DAMPING, ENERGY = "the calibration", "the energy"
 
 
 def drift_note(record: Record) -> tuple[Note, ...]:
-    """Only shots from outside can drift."""
-    if not record.origin.is_measured:
+    """Only shots from outside can drift, and the order of those taken elsewhere is not known."""
+    if not record.origin.is_measured or record.bases:
         return ()
     changes, tested = dict[str, list[Average]](), set()
     for part in parts_of(record):

@@ -50,6 +50,7 @@ def _joined(record: Record, outcomes: Sequence[Outcome]) -> Outcome:
 
     plain = [o.values if o.uncontrolled is None else o.uncontrolled for o in outcomes]
     causes = dict.fromkeys(cause for outcome in outcomes for cause in outcome.doubts)
+    notes = [note for outcome in outcomes for note in outcome.notes]
     return Outcome(
         record,
         monomials.stacked(*(outcome.terms for outcome in outcomes)),
@@ -57,17 +58,17 @@ def _joined(record: Record, outcomes: Sequence[Outcome]) -> Outcome:
         {c: np.concatenate([o.doubts.get(c, 0 * o.values[0]) for o in outcomes]) for c in causes},
         np.concatenate([outcome.lost for outcome in outcomes]),
         min(outcome.degrees_of_freedom for outcome in outcomes),
-        _one_of_each_kind([note for outcome in outcomes for note in outcome.notes]),
+        _one_of_each_kind(notes, "settings" if record.bases else "frames"),
         side_by_side(plain) if any(o.uncontrolled is not None for o in outcomes) else None,
     )
 
 
-def _one_of_each_kind(notes: list[str]) -> list[str]:
+def _one_of_each_kind(notes: list[str], parts: str) -> list[str]:
     kinds = defaultdict(list)
     for note in map(Note, dict.fromkeys(notes)):
         kinds[note.kind or note].append(note)
     return [
-        Note(f"{first} (in the first of {1 + len(rest)} frames with such a note)", first.kind)
+        Note(f"{first} (in the first of {1 + len(rest)} {parts} with such a note)", first.kind)
         if rest
         else first
         for first, *rest in kinds.values()

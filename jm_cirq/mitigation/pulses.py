@@ -22,8 +22,7 @@ class _Dressing(Technique):
             )
         if not self.found_in(record):
             raise InputError(
-                f"the record's circuits are not {self.flag}: ask for this mitigation when the run "
-                "is planned"
+                f"the record's circuits are not {self.flag}: {record.advice_on_circuits}"
             )
 
     @classmethod

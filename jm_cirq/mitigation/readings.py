@@ -332,9 +332,7 @@ class Readings:
             The record's batches of it, one for each job.
         """
         if not (batches := self.record.select(variant)):
-            raise InputError(
-                f"the record holds no {variant}: ask for this mitigation when the run is planned"
-            )
+            raise InputError(f"the record holds no {variant}: {self.record.advice_on_circuits}")
         return batches
 
     def vacuum_dampings(self, variant: Variant) -> np.ndarray:

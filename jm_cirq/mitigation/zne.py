@@ -96,6 +96,11 @@ class Zne(Technique):
         planned = (entry.split(":") for entry in record.mitigation.split(","))
         return [cls.from_details(details) for name, *details in planned if name == cls.name]
 
+    def require(self, record: Record) -> None:
+        # Their gates are not known, so they would pass for circuits that have nothing to fold.
+        if record.bases:
+            raise InputError(f"the record holds no folded circuits: {record.advice_on_circuits}")
+
     def why_idle(self, record: Record, provided: Collection[str]) -> str | None:
         if SETTING_DAMPINGS not in provided or record.wiring.has_gates_before_mask:
             return None
