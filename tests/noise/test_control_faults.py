@@ -267,3 +267,14 @@ def test_what_is_not_followed_in_full_is_said():
 def test_bad_rates_are_refused(text):
     with pytest.raises(jm.InputError, match=r"must lie between|belongs to qubits"):
         jm.Noise.parse(text)
+
+
+@pytest.mark.parametrize("twirl, order", [("twirl", 1), ("twirl:balanced", 2)])
+def test_the_energys_bias_is_of_first_order_unless_the_twirl_is_balanced(twirl, order):
+    small, double = (
+        small_experiment(5, settings=2, noise=f"overrotation1={excess}", noisy_preparation=True)
+        .errors(mitigation=twirl)
+        .energy_bias
+        for excess in (0.001, 0.002)
+    )
+    assert double / small == pytest.approx(2**order, rel=0.03)
