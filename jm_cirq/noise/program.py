@@ -71,8 +71,7 @@ class Program:
     def of(cls, events: Sequence[Event], size: int, gate: str) -> "Program":
         """From gates and channels in time order, on `size` qubits with this native `gate`."""
         has_fault = any(event.source == FAULT for event in events)
-        has_halves = any(isinstance(event, NativeGate) and event.balanced for event in events)
-        walk, sites = Walk(size, follows_gates=gate != "cz" or has_fault or has_halves), []
+        walk, sites = Walk(size, follows_gates=gate != "cz" or has_fault), []
         last = {q: place for place, event in enumerate(events) for q in event.qubits}
         for place, event in enumerate(events):
             if isinstance(event, NativeGate):
@@ -116,15 +115,23 @@ class Walk:
 
     def __init__(self, size: int, *, follows_gates: bool = True) -> None:
         self.tableau, self.offsets = Tableau(size), _Offsets(size) if follows_gates else None
+        # The first half of a gate that is played as two. The second has the steps of both.
+        self._halves: dict[int, np.ndarray] = {}
 
     def advance(self, gate: NativeGate) -> None:
         for step in gate.steps:
             self.tableau.apply(step)
         if self.offsets:
             self.offsets.advance(gate)
+        elif gate.balanced and gate.pulses == 1 and self._halves.pop(gate.qubits[0], None) is None:
+            self._halves[gate.qubits[0]] = gate.matrix
 
     def site(self, channel: Channel, *, is_last: bool) -> Site:
         qubits, matrix = self.offsets.moved(channel) if self.offsets else channel[:2]
+        if not self._halves.keys().isdisjoint(qubits):
+            half = reduce(np.kron, [self._halves.get(qubit, PAULIS[0]) for qubit in qubits])
+            turn = transfer_matrix([half])
+            matrix = turn.T @ matrix @ turn
         classical = is_last and channel.source == "readout" and is_classical(channel.matrix)
         pauli, kraus = is_pauli(matrix), None
         if channel.source == FAULT and not pauli:

@@ -10,6 +10,8 @@ from jm_cirq.backends.jobs import Jobs
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.devices.engine import masks_per_job
 from jm_cirq.mitigation.combine import Mitigation
+from jm_cirq.noise import density
+from jm_cirq.noise.program import Program
 
 BALANCED = "twirl:balanced"
 
@@ -113,3 +115,35 @@ def test_an_export_passes_the_checks_and_its_jobs_allow_for_the_symbols(tmp_path
     symbols = max(len(job.sweep.keys) for job in plan.jobs)
     plain = plan_of(experiment, "twirl,zne")
     assert plan.workload.masks_per_job(1) == masks_per_job(symbols, 1) < plain.masks_per_job(1)
+
+
+@pytest.mark.parametrize("noise", ["dephasing=0.02", "depolarize1=0.01"])
+def test_the_extra_pulses_and_their_moments_are_noisy(noise):
+    """Cirq follows one draw, which is as good as any other under Pauli noise."""
+    experiment = small_experiment(3, settings=2, noise=noise, noisy_preparation=True)
+    workload, simulation = plan_of(experiment, BALANCED), experiment._resolved.simulation
+    variant, compiler = next(iter(workload.shares)), workload.compiler
+    simulator = simulation.simulator([simulation.setup.preparation], compiler)
+    values = compiler.twirl_values(variant, 1, np.random.default_rng(1))
+    circuit = compiler.preparation_circuit(variant).with_noise(simulator.noise.model)
+
+    def resolved(operation, _):
+        if isinstance(operation.gate, cirq.RandomGateChannel):
+            return operation.gate.sub_gate.with_probability(0.5).on(*operation.qubits)
+        return cirq.resolve_parameters(operation, {name: v[0] for name, v in values.items()})
+
+    wanted = cirq.DensityMatrixSimulator(dtype=np.complex128).simulate(
+        cirq.map_operations(circuit, resolved), qubit_order=experiment.qubits
+    )
+    found = density.density_matrix(simulator.prepared_coefficients(variant))
+    np.testing.assert_allclose(found, wanted.final_density_matrix, atol=1e-6)
+
+
+def test_noise_between_two_halves_is_turned_back_through_the_first():
+    experiment = small_experiment(3, settings=2, noise="dephasing=0.02", noisy_preparation=True)
+    workload, simulation = plan_of(experiment, BALANCED), experiment._resolved.simulation
+    noise = simulation.simulator([simulation.setup.preparation], workload.compiler).noise
+    events = noise.preparation_events(next(iter(workload.shares)))
+    short, followed = (Program.of(events, 4, gate) for gate in ("cz", "sqrt-iswap"))
+    assert any(not np.allclose(s.eigenvalues, np.diagonal(s.channel.matrix)) for s in short.sites)
+    np.testing.assert_allclose(short.eigenvalue_table(), followed.eigenvalue_table(), atol=1e-9)
