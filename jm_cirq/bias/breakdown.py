@@ -100,11 +100,16 @@ class Breakdown:
         groups["source"][PREPARATION] = self._from_preparation(self.effects.values)
         values = zip(prepared.places, threaded(prepared, ([place] for place in prepared.places)))
         for place, own in progress(label, len(prepared.places), "groups", values):
-            (kind, name), alone = self._element(place), self._from_preparation(own)
-            after = groups[kind].get(name, self._unchanged)
-            groups[kind][name] = after._replace(changes=after.changes + alone.changes)
+            kind, name = self.add(groups, place, alone := self._from_preparation(own))
             if kind == "coupler":
                 groups[PREPARATION][name] = alone
+
+    def add(self, groups: Groups, place: Place, more: Alone) -> tuple[str, str]:
+        """Counts more noise to a qubit or coupler, and returns its kind and name."""
+        kind, name = self._element(place)
+        own = groups[kind].get(name, self._unchanged)
+        groups[kind][name] = Alone(own.dampings * more.dampings, own.changes + more.changes)
+        return kind, name
 
     def _element(self, place: Place) -> tuple[str, str]:
         """Whether it is a qubit or a coupler, and its name."""

@@ -12,10 +12,11 @@ import numpy as np
 import scipy.linalg
 
 from jm_cirq.common.errors import InputError, brief
+from jm_cirq.common.notes import Note
 from jm_cirq.devices.cliffords import PAULIS
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.names import Position, as_positions, element_name
-from jm_cirq.devices.stages import stage_spans
+from jm_cirq.devices.stages import round_gates, spans_of, stage_spans
 from jm_cirq.inputs.states import read_state
 from jm_cirq.noise.models import checked_channel
 from jm_cirq.noise.placed import Fault
@@ -83,7 +84,9 @@ def _as_kraus(channel: object) -> np.ndarray:
 
 
 def _from_text(text: str) -> object:
-    if text.lower().endswith((".npy", ".json")) and os.path.isfile(text):
+    if text.lower().endswith((".npy", ".json")):
+        if not os.path.isfile(text):
+            raise InputError(f"there is no file {text} for the fault")
         return read_state(text)
     kind, equals, number = (part.strip().lower() for part in text.partition("="))
     paulis = re.fullmatch(r"(r?)([ixyz]{1,2})", kind)
@@ -124,6 +127,36 @@ def placed(error: Error, when: MomentLike, compiler: Compiler, settings: Sequenc
     return Fault(f"{error.name} on {where}", qubits, error.kraus, moments(when, compiler, settings))
 
 
+def placing_notes(
+    fault: Fault, when: MomentLike, compiler: Compiler, settings: Sequence[int]
+) -> list[Note]:
+    """On rounds that lack the moment, and on a stage whose end is no clean cut."""
+    notes = []
+    if lacking := [str(k) for k in settings if k not in fault.moments]:
+        notes.append(Note(f"setting {', '.join(lacking)} has no such moment, and so no fault"))
+    for setting, moment in fault.moments.items() if _is_stage(when) else ():
+        gates = round_gates(compiler, setting)
+        name = _stage_name(when)
+        places, spans = sorted({gate.place for gate in gates}), spans_of(gates)
+        own = next(p for p, span in zip(places, spans) if name in (span.name, span.label))
+        early = (gate for gate in gates if gate.place > own and gate.moment <= moment)
+        if any(set(gate.qubits) & set(fault.qubits) for gate in early):
+            text = (
+                f"stages overlap: in setting {setting}, later ones have begun on the fault's "
+                f"qubits when {when} ends at moment {moment}. See jm-cirq circuits"
+            )
+            return [*notes, Note.warning(text, "overlap")]
+    return notes
+
+
+def _is_stage(when: MomentLike) -> bool:
+    return isinstance(when, str) and not re.fullmatch(r"\s*[-+]?[0-9]{1,9}\s*", when)
+
+
+def _stage_name(when: MomentLike) -> str:
+    return str(when).strip().lower().removesuffix(":1")
+
+
 def numbered(positions: Sequence[Position], compiler: Compiler) -> tuple[int, ...]:
     """The numbers of one or two of a circuit's qubits."""
     places = {tuple(position): k for k, position in enumerate(compiler.positions)}
@@ -141,15 +174,14 @@ def moments(when: MomentLike, compiler: Compiler, settings: Sequence[int]) -> di
     A stage that occurs twice goes by its label, such as "gamma:2", and its name means the first.
     """
     spans = {k: stage_spans(compiler, k) for k in settings}
-    if isinstance(when, str) and re.fullmatch(r"\s*[-+]?[0-9]{1,9}\s*", when):
-        when = int(when)
-    if isinstance(when, str):
-        name = when.strip().lower().removesuffix(":1")
+    if _is_stage(when):
+        name = _stage_name(when)
         named = {k: [s for s in own if name in (s.name, s.label)] for k, own in spans.items()}
         if found := {k: own[0].last for k, own in named.items() if own}:
             return found
         labels = dict.fromkeys(span.label for own in spans.values() for span in own)
         raise InputError(f"there is no stage {brief(when)!r} here: choose from {', '.join(labels)}")
+    when = int(when) if isinstance(when, str) else when
     if isinstance(when, bool) or not isinstance(when, numbers.Integral):
         raise InputError(f"a moment is a whole number or a stage's name, not {brief(repr(when))}")
     counts = {k: own[-1].last + 1 for k, own in spans.items()}

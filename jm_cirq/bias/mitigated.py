@@ -37,6 +37,8 @@ SAMPLERS = FAST, DENSITY = "fast", "density"
 NOMINAL_SHOTS = 10_000
 # With a smaller share of a setting's shots kept, the analysis has too little to go on.
 LEAST_KEPT = 0.02
+# A result counts as exact if standard errors of about the first size move it by under the second.
+JITTER, UNMOVED = 1e-8, 1e-6
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,10 @@ class Mitigated(NamedTuple):
 
 
 class ExactReadings(Readings):
-    """Readings in the limit of many shots. A technique that asks for the bits cannot have them."""
+    """Readings in the limit of many shots. A technique that asks for the bits cannot have them.
+
+    Means are exact, and only the other replicates have a `jitter`. With `unit` all terms are 1.
+    """
 
     def __init__(
         self,
@@ -89,8 +94,9 @@ class ExactReadings(Readings):
         means: ExactMeans,
         found: dict[Variant, Means],
         unit: bool,
+        jitter: float,
     ) -> None:
-        self.means, self.found, self.unit = means, found, unit
+        self.means, self.found, self.unit, self.jitter = means, found, unit, jitter
         super().__init__(record, estimator, selections)
 
     def batches(self, variant: Variant) -> list[Batch]:
@@ -107,7 +113,8 @@ class ExactReadings(Readings):
         self.found[variant] = self.means.of(as_run, *reading, self.checks, unit=self.unit)
         # An analysis refuses data that mostly fails its checks. Here that is an answer.
         self._kept[variant], self._filled_blocks[variant] = self.record.count_shots(variant), 2
-        return np.tile(self.found[variant].values, (self.blocks + 1, 1))
+        noise = np.random.default_rng(len(self.found)).normal(size=(self.blocks, len(self.terms)))
+        return self.found[variant].values + self.jitter * np.pad(noise, ((1, 0), (0, 0)))
 
 
 def exactly(simulation: Simulation, targets: Targets, trial: Trial, engines: Engines) -> Mitigated:
@@ -128,27 +135,36 @@ def exactly(simulation: Simulation, targets: Targets, trial: Trial, engines: Eng
     for stage in (stage for stage in mitigation.stages if stage.works_on == SHOTS):
         raise NeedsShots(f"{stage.name} works on the shots themselves")
 
-    def applied(found: dict[Variant, Means], unit: bool) -> Outcome:
-        reader = partial(ExactReadings, means=means, found=found, unit=unit)
+    def applied(found: dict[Variant, Means], unit: bool) -> tuple[Outcome, np.ndarray]:
+        """And which terms would come out otherwise if shot noise weighed them differently."""
+        own = partial(ExactReadings, means=means, found=found, unit=unit)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return mitigation.apply(record, targets.estimator, reader=reader)
+            still, shaken = (
+                mitigation.apply(record, targets.estimator, reader=partial(own, jitter=jitter))
+                for jitter in (0, JITTER)
+            )
+        return still, ~(np.abs(still.values[0] - shaken.values[0]) < UNMOVED)
 
     found: dict[Variant, Means] = {}
-    outcome, dampings = applied(found, unit=False), np.full(targets.size, np.nan)
+    (outcome, moved), dampings = applied(found, unit=False), np.full(targets.size, np.nan)
     if all(s.works_on == OWN_MEANS for s in mitigation.stages) and not simulator.noisy_preparation:
-        dampings = applied({}, unit=True).values[0]
+        of_ones, unsteady = applied({}, unit=True)
+        dampings = np.where(unsteady, np.nan, of_ones.values[0])
+        moved |= unsteady & (not targets.has_state)
         checks = Checks(record) if SELECTION in mitigation.provided else None
         counted = [k for k in targets.settings if checks and checks.counts(k)]
         dampings[shares[counted].any(axis=0)] = np.nan
     notes = [note for note in outcome.notes if Note(note).kind != KEPT_NOTE]
     empty = sorted({variant.setting for variant, own in found.items() if not own.kept})
+    lost = np.count_nonzero(shares[empty], axis=0) > 0
+    if (moved & ~lost).any():
+        raise NeedsShots("a fit here depends on how shot noise weighs the terms")
     if empty:
         text = f"post-selection discards every shot of setting {', '.join(map(str, empty))}"
         notes.append(Note.warning(text + ", so its terms have no estimate", "none-kept"))
     else:
         notes += undivided_note(outcome.lost)
     selected = {k: found[Variant.data(k)][1:] for k in targets.settings}
-    lost = np.count_nonzero(shares[empty], axis=0) > 0
     return Mitigated(str(mitigation), outcome, lost, dampings, selected, None, notes)
 
 

@@ -63,9 +63,11 @@ class Question:
         axes = {stage.axis for setting in setup.scheme.settings for stage in setting.stages}
         gamma = f", {setup.layout.gamma} Γ" * ("columns" in axes and not setup.scheme.grid.is_line)
         device = f" of {setup.device.name}" if setup.device else ""
+        is_generic = any(Note(note).kind == "generic-angles" for note in setup.notes)
+        name = setup.scheme.name + " shape at generic angles" * is_generic
         return Conditions(
             self.kind,
-            f"{setup.scheme.name} on {setup.scheme.grid}{device}{gamma}, {setup.gate} gates",
+            f"{name} on {setup.scheme.grid}{device}{gamma}, {setup.gate} gates",
             setup.hamiltonian.modes,
             setup.compiler.wiring.qubits,
             setup.layout.ancillas,

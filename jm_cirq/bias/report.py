@@ -97,7 +97,7 @@ class ErrorReport(Noted):
         notes: What a reader should know, the warnings included.
         frames: If the scheme has any, each term's: from 1, or 0 for none.
         sources: The energy's bias from each source alone. "interplay" is the rest, so they add up.
-        couplers: Its bias from each coupler's two-qubit gates alone.
+        couplers: Its bias from each coupler's two-qubit gates alone, and from a fault there.
         qubits: Its bias from all other noise on each qubit alone.
         preparation_couplers: The part of `couplers` that the preparation's gates cause.
         places: For each of those couplers and qubits, its effect on every estimate.

@@ -44,7 +44,11 @@ def fault_scan(
 ) -> FaultScan:
     """At every moment unless `when` names one, and at every place unless the error has its own."""
     setup = question.setup(simulation)
-    scheme, compiler, targets = setup.scheme, setup.compiler, Targets.of(setup, question.kind)
+    scheme, compiler, targets = (
+        setup.scheme,
+        setup.compiler,
+        Targets.of(setup, question.kind, None, question.has_state),
+    )
     record = blank_record(setup, 0, checked_symmetries(setup.preparation, setup.hamiltonian), None)
     checks = Checks(record) if mitigation.suited_to(record) else None
     notes, settings = question.notes(setup, targets, compiled=False), question.settings(setup)
@@ -55,15 +59,16 @@ def fault_scan(
     ):
         if skipped := list(filter(left_out, settings)):
             settings = [k for k in settings if k not in skipped]
-            notes.append(
-                f"setting {', '.join(map(str, skipped))} {cause}, so a fault's effect there "
-                "depends on the state. It is left out of the scan: place the fault to see that"
+            text = (
+                f"setting {', '.join(map(str, skipped))} {cause}, and is left out of the scan. "
+                "Place the fault to see its whole effect"
             )
+            notes.append(Note.warning(text, "unscanned"))
     seen = targets.estimator.visibilities[
         :, targets.rows[targets.rows < len(targets.estimator.terms)]
     ]
     if not (settings := [k for k in settings if seen[k].any()]):
-        raise InputError(f"no setting is left to scan: {notes[-1]}")
+        raise InputError(f"no setting is left to scan: {notes[-1].removeprefix('WARNING: ')}")
     if when is None:
         asked = {k: range(stage_spans(compiler, k)[-1].first) for k in settings}
     else:

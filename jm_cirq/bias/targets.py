@@ -39,6 +39,7 @@ class Targets:
         signs: Of each of those against the table's.
         coefficients: Theirs, in the Hamiltonian or else 1.
         notes: On what is listed.
+        has_state: If not, each listed term is taken to have the value 1.
     """
 
     estimator: Estimator
@@ -50,9 +51,10 @@ class Targets:
     signs: np.ndarray
     coefficients: np.ndarray
     notes: tuple[str, ...]
+    has_state: bool
 
     @classmethod
-    def of(cls, setup: Setup, kind: str, setting: int | None = None) -> "Targets":
+    def of(cls, setup: Setup, kind: str, setting: int | None, has_state: bool) -> "Targets":
         """With a `setting`, each operator is the part of it that this setting reads."""
         require_choice("terms", kind, TERMS)
         scheme, encoding = setup.scheme, setup.encoding
@@ -90,7 +92,8 @@ class Targets:
             )
         sizes = columns[rows, 0] * signs if kind == HAMILTONIAN else np.ones(len(rows))
         operators = dict(zip((ENERGY, *setup.observables), columns.T))
-        return cls(estimator, framed, frames, operators, rows, terms, signs, sizes, tuple(notes))
+        listing = (rows, terms, signs, sizes, tuple(notes), has_state)
+        return cls(estimator, framed, frames, operators, *listing)
 
     @property
     def size(self) -> int:
@@ -100,6 +103,16 @@ class Targets:
     def settings(self) -> list[int]:
         """Those without a frame that have a share in a term."""
         return [k for k, shares in enumerate(self.estimator.shares) if shares.any()]
+
+    def listed(self, dampings: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The listed terms' dampings and biases, from the table's dampings and changes of means."""
+        if not self.has_state:
+            return dampings[self.rows], dampings[self.rows] - 1
+        return dampings[self.rows], self.coefficients * self.signs * changes[self.rows]
+
+    def biases(self, changes: np.ndarray) -> dict[str, float]:
+        """Each operator's, likewise."""
+        return {name: float(own @ changes) for name, own in self.operators.items()}
 
     def lengths(self, setup: Setup) -> np.ndarray:
         """The qubits that each listed term's Pauli string acts on, when it is masked."""

@@ -101,6 +101,8 @@ def _conditions(facts: Data) -> list[tuple[str, object]]:
             facts["scheme"] + f", setting {facts['setting']}" * (facts["setting"] is not None),
         ),
         ("Fault", facts["fault"] and facts["fault"] + f", after moment {when}" * bool(moments)),
+        ("Noise", facts["noise"]),
+        ("State", facts["state"] if facts["has_state"] else None),
         ("Mitigation", None if facts["mitigation"] == "none" else facts["mitigation"]),
     ]
 

@@ -587,7 +587,7 @@ class Experiment:
         """
         from jm_cirq.bias.faults import fault_parts
         from jm_cirq.bias.mitigated import Trial
-        from jm_cirq.bias.study import Study, require_engine
+        from jm_cirq.bias.reporting import Reporter, require_engine
 
         question = self._options.question(terms, setting)
         trial = Trial(Mitigation.parse(mitigation), shots, seed, sampler)
@@ -595,7 +595,8 @@ class Experiment:
         self._options.require_noisy_gates()
         resolved = self._single.settled
         require_engine(engine, resolved.noise_options, bool(parts), lambda: resolved.sketch)
-        return _warned(Study(resolved.simulation, question, parts, engine).report(breakdown, trial))
+        reporter = Reporter(resolved.simulation, question, parts, engine)
+        return _warned(reporter.report(breakdown, trial))
 
     def scan(
         self,

@@ -39,26 +39,26 @@ class Fault:
 
     def after_mask(self, events: list[Event], compiler: Compiler, variant: Variant) -> list[Event]:
         """The same for all from the mask to just before the readout."""
+        # The circuit without a setting has the fault if all rounds have it at the same end.
         settings = self.moments if variant.bare else {variant.setting} & set(self.moments)
-        places = {self._place(compiler, k) for k in settings}
+        steps = {self.moments[k] - _mask_moment(compiler, k) for k in settings}
         mask: list[tuple[int, ...]] = [(qubit,) for qubit in range(compiler.scheme.modes)]
-        if places == {None}:
+        if steps and all(self._is_at_measurement(compiler, k) for k in settings):
             return [*events, self._channel]
-        if places == {0}:
+        if steps == {0}:
             return self._inserted(events, [mask])
-        if variant.bare or not places or (place := places.pop()) is None or place < 0:
+        if variant.bare or max(steps, default=0) <= 0:
             return events
-        marked = _marked(compiler, variant.setting, place - 1).native(variant)
+        marked = _marked(compiler, variant.setting, max(steps) - 1).native(variant)
         return self._inserted(events, [*_gates_up_to_marks(marked, mask)])
 
     @property
     def _channel(self) -> Channel:
         return Channel(self.qubits, transfer_matrix(list(self.kraus)), FAULT)
 
-    def _place(self, compiler: Compiler, setting: int) -> int | None:
-        """The moment counted from the mask, or None for the measurement."""
-        place = self.moments[setting] - _mask_moment(compiler, setting)
-        return None if place > len(compiler.native(Variant.data(setting)).moments()) else place
+    def _is_at_measurement(self, compiler: Compiler, setting: int) -> bool:
+        gates = compiler.native(Variant.data(setting)).moments()
+        return self.moments[setting] > _mask_moment(compiler, setting) + len(gates)
 
     def _inserted(self, events: list[Event], cuts: list[list[tuple[int, ...]]]) -> list[Event]:
         """After each list of gates, and their noise. A user's model may have reordered gates."""

@@ -56,7 +56,9 @@ def scanned(
         Program.of([g for own in layers for g in own], size, "cz"),
         estimator.scheme.modes,
     )
-    alone = [IDENTITY_BLOCK, replace(IDENTITY_BLOCK, rows=np.array([-2]))]
+    # The two shares are the identity's damping under each list of checks, and follow the terms.
+    kept, passed = len(wanted), len(wanted) + 1
+    alone = [replace(IDENTITY_BLOCK, rows=np.array([column])) for column in (kept, passed)]
     meetings = [Meeting(program, program, block, modes) for block in (*blocks(*reading), *alone)]
     work = len(faults) * sum(len(each.forward.words) * len(each.weights) for each in meetings)
     if work > MOST_WORK:
@@ -86,7 +88,7 @@ def scanned(
                 crossed, done = meeting.matrix(crossing, products) @ measured, position
                 row[rows] = np.einsum("sa,sa->a", terms, crossed)[: len(rows)] / len(products)
                 bar.update()
-    return sums[:, :-2], sums[:, -1], sums[:, -2]
+    return sums[:, :kept], sums[:, kept], sums[:, passed]
 
 
 def _sites(

@@ -76,7 +76,8 @@ def captioned(figure: Figure, title: str, conditions: "Conditions", notes: Seque
     """With all the conditions under the title, and a line for each warning below the picture."""
     moments = sorted(set((conditions.moments or {}).values()))
     when = f" after moment {' or '.join(map(str, moments))}" * bool(moments)
-    when += ", by setting" * (len(moments) > 1)
+    settings = ", ".join(map(str, conditions.moments or ()))
+    when += f" of settings {settings}" * (bool(moments) and conditions.setting is None)
     facts = [
         conditions.fault and conditions.fault + when,
         conditions.noise and f"noise {conditions.noise}",

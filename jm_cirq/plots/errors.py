@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from jm_cirq.bias.report import ErrorReport
 
 KINDS = ("matrix", "lengths", "chip")
-UNSEEN = "#d9d9d9"
+UNSEEN = "#c8c8c8"
 MOST_TICKS, BINS = 20, 60
 
 
@@ -48,7 +48,20 @@ def report_figure(
         figure, title = _chip(report, names[0] if names else None)
     else:
         figure, title = _matrix(report) if kind == "matrix" else _lengths(report)
-    return captioned(figure, title, report.conditions, report.notes)
+    conditions = report.conditions
+    if report.shots:
+        conditions = conditions._replace(mitigation=conditions.mitigation + _sampling(report))
+    return captioned(figure, title, conditions, report.notes)
+
+
+def _sampling(report: "ErrorReport") -> str:
+    """How the dampings were found, with their typical error."""
+    assert report.bias_errors is not None
+    stakes = np.abs(report.coefficients * report.expectations)
+    known = ~np.isnan(report.dampings) & (stakes > 0)
+    errors = report.bias_errors[known] / stakes[known]
+    typical = f", with a median error of {np.median(errors):.1g} in λ" if known.any() else ""
+    return f", sampled from {report.shots:,} shots{typical}"
 
 
 def _damping_label(report: "ErrorReport") -> str:
@@ -75,7 +88,7 @@ def _matrix(report: "ErrorReport") -> tuple[Figure, str]:
     figure.colorbar(
         scale, ax=axes, label=_damping_label(report), shrink=0.85
     ).formatter.set_useOffset(False)  # type: ignore[attr-defined]
-    key = Patch(color=UNSEEN, label="not estimated")
+    key = Patch(color=UNSEEN, label="not estimated" + ", or without signal" * bool(report.raw))
     axes.legend(
         handles=[key],
         loc="lower right",
@@ -115,6 +128,8 @@ def _lengths(report: "ErrorReport") -> tuple[Figure, str]:
     figure.colorbar(mesh, ax=side, label="terms", format="%g")
     reached = np.count_nonzero(np.abs(dampings - 1) > NO_EFFECT)
     kind = report.conditions.terms.replace("hamiltonian", "terms")
+    if report.shots or not known.all():
+        return figure, f"The {len(dampings):,} of {len(known):,} {kind} that have a clear signal"
     return figure, f"{reached:,} of {len(dampings):,} {kind} are damped"
 
 

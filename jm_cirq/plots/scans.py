@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from jm_cirq.common.errors import InputError, require_choice
 from jm_cirq.common.files import Json
 from jm_cirq.plots.effects import (
+    ENERGY,
     bias_axis,
     captioned,
     chosen,
@@ -40,24 +41,22 @@ class Quantity(NamedTuple):
     neutral: float
     values: dict[int, np.ndarray]
     weights: dict[int, float]
+    is_observable: bool = False
+
+    @property
+    def scale(self) -> str:
+        """Equal for those that can share an axis."""
+        return "bias" if self.is_observable else self.label
 
 
 def scan_figure(scan: "FaultScan", kind: str | None, names: Sequence[object] | None) -> Figure:
     """Without names: the energy for a Hamiltonian's terms, and otherwise the mean damping."""
     require_choice("picture of a scan", kind or KINDS[0], KINDS)
-    default = "energy" if scan.conditions.terms == "hamiltonian" else None
+    default = ENERGY if scan.conditions.terms == "hamiltonian" else None
     quantities = [_quantity(scan, name) for name in names or [default]]
     if len(quantities) > (most := MOST_CURVES if kind in (None, "moments") else 1):
         raise InputError(f"this picture has room for {most} of the {len(quantities)} estimates")
-    if (
-        len(
-            {
-                (each.neutral, each.label if each.neutral else "mHa" in each.label)
-                for each in quantities
-            }
-        )
-        > 1
-    ):
+    if len({each.scale for each in quantities}) > 1:
         raise InputError("dampings, biases and shares have different scales: draw them apart")
     first, place = quantities[0], "coupler" if "-" in scan.places[0] else "qubit"
     conditions = scan.conditions._replace(
@@ -111,7 +110,9 @@ def _quantity(scan: "FaultScan", name: object) -> Quantity:
         )
     factor, label = bias_axis(own, scan.conditions)
     values = {k: factor * each.biases[own] for k, each in rounds.items()}
-    return Quantity("the " + label.split(" (")[0], label, 0, values, dict.fromkeys(rounds, 1.0))
+    return Quantity(
+        "the " + label.split(" (")[0], label, 0, values, dict.fromkeys(rounds, 1.0), own != ENERGY
+    )
 
 
 def _mean(values: np.ndarray, axis: int) -> np.ndarray:
@@ -184,10 +185,8 @@ def _curves(scan: "FaultScan", quantities: list[Quantity], place: str) -> Figure
                 low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
                 band = axes.stairs(high, edges, baseline=low, fill=True, color="#c6dbef")
                 keys["their range"] = band
-        is_shared = len(quantities) > 1 and not first.neutral and "(" not in first.label
-        axes.set_ylabel(
-            "bias" if is_shared else first.label.replace(" that ", "\nthat "), fontsize=9
-        )
+        label = first.scale if len(quantities) > 1 else first.label
+        axes.set_ylabel(label.replace(" that ", "\nthat "), fontsize=9)
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.use_sticky_edges = False
         if setting != settings[0]:

@@ -224,3 +224,27 @@ def test_text_stands_for_cirqs_channels(tmp_path):
 def test_a_bad_question_is_refused_by_its_cause(options, message):
     with pytest.raises(jm.InputError, match=message):
         jm.Experiment(4, scheme="four-round").errors(**options)
+
+
+def test_a_stage_that_later_ones_overlap_is_warned_of():
+    experiment = jm.Experiment(9, scheme="four-round", gamma="ancilla")
+    with pytest.warns(jm.AccuracyWarning, match="stages overlap"):
+        experiment.errors(fault=("rzz=0.5@1_1-1_2", "gamma:1"), setting=3)
+    assert not experiment.errors(fault=("rzz=0.5@1_1-1_2", "mask")).warnings
+    assert (
+        "setting 0 has no such moment, and so no fault"
+        in experiment.errors(fault=("x@0_0", 99)).notes
+    )
+
+
+def test_a_fault_counts_to_its_coupler_in_the_breakdown():
+    experiment = jm.Experiment("hubbard:1x2", scheme="four-round", noise="depolarize2=0.01")
+    without, report = experiment.errors(), experiment.errors(fault=("rzz=1@0_1-0_0", 3))
+    added = report.couplers["0_0-0_1"] - without.couplers["0_0-0_1"]
+    assert added == pytest.approx(report.sources["fault"]) and added > 0.5
+
+
+def test_a_scan_warns_of_the_settings_that_it_leaves_out():
+    with pytest.warns(jm.AccuracyWarning, match="setting 0 counts electrons"):
+        scan = jm.Experiment("hubbard:1x2").scan("depolarize2=0.1", mitigation="postselect")
+    assert 0 not in scan.rounds and "left out" in jm.plot(scan).get_supxlabel().replace("\n", " ")

@@ -114,3 +114,15 @@ def test_frames_are_sampled():
     report = experiment.errors(mitigation="readout", shots=200_000)
     assert abs(report.energy_bias) < 4 * report.energy_bias_error < abs(report.raw.energy_bias) / 3
     assert report.biases.sum() == pytest.approx(report.energy_bias)
+
+
+def test_a_fit_that_shot_noise_weighs_is_not_called_exact():
+    experiment = jm.Experiment(DIMER, scheme="four-round")
+    mild, strong = (
+        experiment.errors(fault=(f"rzz={angle}@0_0-0_1", 10), mitigation="zne")
+        for angle in (0.1, 0.6)
+    )
+    assert mild.exact and not strong.exact and strong.shots
+    assert "sampled from 1,000,000 shots" in jm.plot(strong).get_suptitle().replace("\n", " ")
+    drawn = experiment.errors(fault=("rzz=0.1@0_0-0_1", 10), mitigation="zne", shots=4_000_000)
+    assert abs(drawn.energy_bias - mild.energy_bias) < 4 * drawn.energy_bias_error
