@@ -32,7 +32,7 @@ TWIRL_NOTE = Note(
 
 PREPARATION_TWIRL_NOTE = Note.warning(
     "the noise before the mask is not Pauli noise, and its Pauli twirl stood in for it. Coherent "
-    "errors can move an energy by tens of mHa more than that: the density sampler is exact, up to "
+    "errors can move an energy much further than that: the density sampler is exact, up to "
     "12 qubits",
     "preparation-twirl",
 )
