@@ -17,10 +17,11 @@ from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.combine import Memo, Mitigation, undivided_note
 from jm_cirq.mitigation.joining import mitigated_parts, read_together
 from jm_cirq.mitigation.readings import Outcome, spread
-from jm_cirq.mitigation.technique import Technique
 
 # Until draws say otherwise, the jackknife's variance counts as much as this many pairs of them.
 PRIOR_PAIRS = 0.25
+# Draws have at least this share of a run's variance, or they would show nothing of it.
+LEAST_DRAWN = 0.1
 MOST_MEMOS = 8
 FEW_MASKS_NOTE = Note.warning(
     f"a circuit has under {FEW_MASKS} masks. A run's errors may then be far from normal, so their "
@@ -75,7 +76,7 @@ class Forecaster:
         self.seed = seed
         self._kept: dict[Hashable, Any] = {}
         self._memos: dict[Hashable, Memo] = {}
-        self._errors: dict[str, np.ndarray] = {}
+        self._whole: dict[str, tuple[np.ndarray, list[bool]]] = {}
         self._record, self._parts = record, parts_for(record, self._operators, None)
         first = self._parts[0]
         faint = (faint_note(first.estimator, column) for column in first.coefficients.T[1:])
@@ -90,24 +91,29 @@ class Forecaster:
             record: The large one, with only the circuits that the run would have.
             stages: The run's techniques.
             masks: Those of each circuit in the run.
-            pairs: How many pairs of draws to take, at least 2, if a technique has a `finish`. That
-                may project the values, and shot noise then has effects that no jackknife sees.
+            pairs: How many pairs of draws to take, at least 2, if a technique's `finish` moves
+                all replicates alike. Shot noise then has effects that no jackknife sees.
 
         Returns:
             The forecast for each operator.
         """
         selectors = tuple(str(s) for s in stages.stages if s.selection(record) is not None)
-        if str(stages) not in self._errors:
-            whole = self._analysed(record, stages, Thinning(self._kept, selectors))
-            self._errors[str(stages)] = spread(whole.totals)
-        errors = self._errors[str(stages)]
+        if str(stages) not in self._whole:
+            whole = Thinning(self._kept, selectors)
+            errors = spread(self._analysed(record, stages, whole).totals)
+            self._whole[str(stages)] = errors, whole.finishes
+        errors, finishes = self._whole[str(stages)]
         own = {id(batch.masks): masks[batch.variant] for batch in record.batches}
         thinning = Thinning(self._kept, selectors, own)
-        if all(type(stage).finish is Technique.finish for stage in stages.stages):
-            found = self._linear(self._analysed(record, stages, thinning), errors)
+        # The record's own noise is in the means already. This share of the run's variance is not.
+        rest = 1 - sum(masks.values()) / sum(len(batch.masks) for batch in record.batches)
+        if any(finishes):
+            found = self._drawn(record, stages, thinning, errors, pairs, rest)
         else:
-            share = sum(masks.values()) / sum(len(batch.masks) for batch in record.batches)
-            found = self._drawn(record, stages, thinning, errors, pairs, share)
+            analysis = self._analysed(record, stages, thinning)
+            found, totals = self._linear(analysis, errors), analysis.totals
+            if finishes:
+                found = replace(found, means=found.means + rest * (totals - totals[0]).sum(axis=0))
         rough = (FEW_MASKS_NOTE,) * (min(masks.values()) < FEW_MASKS)
         return replace(found, notes=found.notes + rough)
 
@@ -131,12 +137,11 @@ class Forecaster:
         thinning: Thinning,
         errors: np.ndarray,
         pairs: int,
-        share: float,
+        rest: float,
     ) -> Forecast:
         """Opposite draws split the effect of noise into an odd part, and an even one: the bias."""
-        # The record's own noise, `share` of the run's variance, is in the means already.
-        size = max(1 - share, 0.1) ** 0.5
-        draws = size * np.random.default_rng(self.seed).normal(size=(pairs, MOST_BLOCKS))
+        rng = np.random.default_rng(self.seed)
+        draws = rng.normal(0, max(rest, LEAST_DRAWN) ** 0.5, (pairs, MOST_BLOCKS))
         runs = [
             self._analysed(record, stages, replace(thinning, draw=sign * draw))
             for draw in draws

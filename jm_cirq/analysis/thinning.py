@@ -17,9 +17,11 @@ from jm_cirq.estimation.estimator import Estimator, unrotated
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import Selection
 from jm_cirq.mitigation.readings import Found, Outcome, Readings
+from jm_cirq.mitigation.technique import Technique
 
 # At this `Outcome.slack`, sums of purified terms are within a tenth of their standard errors.
 SLACK = 0.3
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Thinning:
         draw: A normal number for each block of masks. It moves the values as shot noise would,
             before any technique's `finish`.
         unfinished: The outcomes up to there, which copies that differ only in `draw` share.
+        finishes: Filled in for each technique's own `finish`: whether it moved all replicates
+            alike, so that the jackknife cannot see what it does to shot noise.
     """
 
     kept: dict[Hashable, Any]
@@ -41,6 +45,7 @@ class Thinning:
     masks: Mapping[int, int] = field(default_factory=dict)
     draw: np.ndarray | None = None
     unfinished: dict[Hashable, Outcome] = field(default_factory=dict)
+    finishes: list[bool] = field(default_factory=list)
 
     def __call__(
         self, record: Record, estimator: Estimator, selections: Sequence[Selection]
@@ -95,7 +100,13 @@ class ThinnedReadings(Readings):
         own: dict[str, Any] = {"doubts": dict(mean.doubts), "notes": list(mean.notes)}
         outcome = replace(mean, values=mean.values + move, slack=SLACK, **own)
         for technique in self.techniques:
-            technique.finish(outcome)
+            if type(technique).finish is not Technique.finish:
+                # With deviations that add up to zero, what is left of their sum is curvature.
+                outcome.values[1:] -= outcome.values[1:].mean(axis=0) - outcome.values[0]
+                before = outcome.values.copy()
+                technique.finish(outcome)
+                change = outcome.values - before
+                self.thinning.finishes.append(bool(np.ptp(change, axis=0).max() < ROUNDING))
         return outcome
 
     @cached_property

@@ -1,6 +1,7 @@
 """A task that simulates one large record, and forecasts many mitigations from it."""
 
 import copy
+import gc
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,6 +88,8 @@ class _Work:
     def forecast(self, case: Case, pairs: int) -> None:
         blind, stages = self.blind[case[0]], self.stages(case[0])
         self.found.pop(case, None)
+        # Readings are few but large, and refer to themselves, so the collector would come too late.
+        gc.collect(1)
         try:
             found = self.forecaster.forecast(blind, stages, self.masks[case], pairs)
         except (ValueError, ArithmeticError) as error:

@@ -61,12 +61,12 @@ def own_masks(workload: Workload, shots: int, repetitions: int) -> Masks:
 def shared_masks(
     record: Record, runs: Sequence[Masks], repetitions: int, seeds: int, shots: int | None
 ) -> Masks:
-    """For each seed, the most that any of the `runs` gives a circuit; or `shots` in all."""
+    """For each seed, twice the most that any of the `runs` gives a circuit; or `shots` in all."""
     most: Masks = {}
     for run in runs:
         most |= {variant: max(count, most.get(variant, 0)) for variant, count in run.items()}
     needed = sum(most.values()) * repetitions
-    factor = (shots or min(max(seeds * needed, FEWEST_SHOTS), MOST_SHOTS)) / needed
+    factor = (shots or min(max(2 * seeds * needed, FEWEST_SHOTS), MOST_SHOTS)) / needed
     masks = {variant: max(round(factor * count), FEWEST_MASKS) for variant, count in most.items()}
     for variant, count in most.items() if repetitions >= FEWEST_REPETITIONS else ():
         # Too many masks would go without the control variate that the smaller run has.

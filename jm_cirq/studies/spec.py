@@ -376,4 +376,6 @@ def _mitigation(entry: object) -> tuple[str, Mitigation | None]:
         return ALL, None
     if ALL in map(str.strip, label.split(",")):
         raise InputError(f'"all" stands for every combination, and cannot be part of {label!r}')
+    if label.lower().strip(". ") == ALL:
+        raise InputError(f'unknown mitigation {label!r}: did you mean "all"?')
     return label, Mitigation.parse(label)

@@ -156,6 +156,7 @@ def test_workers_and_a_cluster_give_the_same_numbers(tmp_path):
         ('observables = "a=missing.txt"', "missing.txt"),
         ("observables = 3", "expected text in quotes"),
         ('mitigations = "all,twirl"', "cannot be part of"),
+        ('mitigations = "All"', 'did you mean "all"'),
         ('records = "joint"', "unknown kind of records"),
         ("records = false", "unknown kind of records"),
         ('records = "shared"\nsampler = "cirq"', "need the fast or density sampler"),
@@ -167,3 +168,14 @@ def test_mistakes_in_the_new_keys_are_named(text, cause, tmp_path):
     with pytest.raises(jm.InputError, match=cause):
         study(tmp_path, 'hamiltonians = "hubbard:1x2"\n' + text)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_the_bias_that_shot_noise_gives_a_purified_free_state_is_forecast(tmp_path):
+    text = (
+        NOISY.replace("compact", "mean-field") + 'mitigations = "purify"\nschemes = "quadruples"\n'
+    )
+    few, many = study(tmp_path, text + "shots = [1000, 100_000]")["summary"]
+    (real,) = study(tmp_path, text + "shots = 1000\nseeds = 100", "runs")["summary"]
+    error = math.hypot(few["bias_error"], real["bias_error"])
+    assert abs(few["bias"] - real["bias"]) < 3 * error < abs(many["bias"] - real["bias"])
