@@ -16,7 +16,7 @@ from jm_cirq.common.files import Json
 from jm_cirq.common.units import HARTREE, shown_unit
 from jm_cirq.plots.files import Picture, literal
 
-ACCURACY_MHA, MOST_PANELS, POINTS_A_CURVE = 1.6, 24, 40
+ACCURACY_MHA, MOST_PANELS = 1.6, 24
 # Errors that vanish are drawn here, since the axes are logarithmic.
 SMALLEST = 1e-12
 BARS = (("best, or tied with it", "#3182bd"), ("behind", "#c6dbef"), ("worse than none", "#fd8d3c"))
@@ -43,10 +43,10 @@ def shots_figure(panels: Sequence[Panel], named: Sequence[str]) -> Figure:
     figure, drawn = _panels(panels, 4 if is_many else 2, size, (0.3, 0.6 + 0.1 * len(named)))
     for axes, panel in drawn:
         factor, lines = shown_unit(panel.unit)[0], _by_mitigation(panel.rows, "shots")
-        if faint := [_curve(own, factor) for name, own in lines.items() if name not in named]:
-            grey = {"color": "0.6", "alpha": min(0.6, 4 / len(faint) ** 0.6)}
-            others = LineCollection(faint, linewidths=0.6, label=OTHERS, **grey)  # type: ignore[arg-type]
-            axes.add_collection(others)
+        if faint := [_curve(own, factor, 9) for name, own in lines.items() if name not in named]:
+            alpha = min(0.6, 4 / len(faint) ** 0.6)
+            axes.add_collection(LineCollection(faint, linewidths=0.6, color="0.6", alpha=alpha))
+            axes.plot([], [], color="0.75", linewidth=0.8, label=OTHERS)
         for name, style in _styles(named):
             if own := lines.get(name):
                 _draw(axes, name, own, "shots", factor, style, _curve(own, factor))
@@ -138,11 +138,11 @@ def _draw(
         axes.plot([], [], "ko", mfc="white", markersize=5.5, label=f"hollow: {OVERCONFIDENT}")
 
 
-def _curve(rows: list[Json], factor: float) -> np.ndarray:
+def _curve(rows: list[Json], factor: float, points: int = 40) -> np.ndarray:
     """[point, shots and RMSE]. Bias and shot noise are interpolated apart, as only one falls."""
     logs = np.log([row["shots"] for row in rows])
     value, noise = np.array([[row["expected_rmse"], row["standard_error"]] for row in rows]).T
-    between = np.union1d(np.linspace(logs[0], logs[-1], POINTS_A_CURVE), logs)
+    between = np.union1d(np.linspace(logs[0], logs[-1], points), logs)
     bias = np.interp(between, logs, np.sqrt(np.maximum(value**2 - noise**2, 0)))
     noise = np.exp(np.interp(between, logs, np.log(np.maximum(noise, SMALLEST))))
     return np.column_stack([np.exp(between), factor * np.hypot(bias, noise)])
@@ -165,7 +165,7 @@ def _error_axis(axes: Axes, unit: str, which: str) -> None:
         line = axes.axhline if which == "y" else axes.axvline
         line(ACCURACY_MHA, color="green", linewidth=1, linestyle=":", label=ACCURACY)
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -23,8 +23,8 @@ def figures(findings: Findings) -> Iterator[tuple[str, str, Figure]]:
         leading = headline(found)
         lines = _lines(findings, leading)
         text = (
-            "Expected error against shots. Coloured lines win somewhere, or rank next. Markers are "
-            "computed, with their 2σ range, and the curves between them are interpolated."
+            "Expected error against shots. Each combination that wins somewhere is in colour. "
+            "Markers are computed, with their 2σ range, and the curves are interpolated."
         )
         yield "shots", text, shots_figure(_panels(findings, leading), lines)
         if others := [each for each in found if id(each) not in set(map(id, leading))]:

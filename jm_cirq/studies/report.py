@@ -1,6 +1,8 @@
 """A study's files: its tables, its plots and a self-contained HTML page."""
 
 import base64
+import itertools
+import re
 import warnings
 from collections.abc import Sequence
 from html import escape
@@ -29,7 +31,7 @@ h1 { font-size: 1.6em; margin: 0 0 .4em } h2 { font-size: 1.2em; margin: 1.1em 0
 p { margin: .5em 0; overflow-wrap: anywhere }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .9em }
 th, td { padding: .15em .6em; text-align: left; border-bottom: 1px solid #ddd; vertical-align: top }
-.wide { overflow-x: auto } .wide td { white-space: nowrap }
+.wide { overflow-x: auto } .wide td { white-space: nowrap } .winners td { white-space: normal }
 .facts table { margin-bottom: 1em } .facts td:first-child { white-space: nowrap }
 .answer { font-size: 1.15em; background: #eef5fb; padding: .6em .8em }
 .warning { border-left: 4px solid #e6550d; padding-left: .6em; font-size: .9em; margin: .5em 0 }
@@ -105,7 +107,8 @@ def _winners(findings: Findings, found: Sequence[Contest]) -> str:
     def cells(contest: Contest) -> Row:
         def error(row: Row | None) -> str:
             unit = _unit(findings, contest)
-            return shown(row["expected_rmse"], unit) + " †" * row["overconfident"] if row else ""
+            text = shown(row["expected_rmse"], unit) + " †" * row["overconfident"] if row else ""
+            return text.replace(" ", "\N{NO-BREAK SPACE}")
 
         simplest = contest.simplest
         simpler = f"{simplest['mitigation']}: {error(simplest)}" * (simplest is not contest.best)
@@ -119,7 +122,8 @@ def _winners(findings: Findings, found: Sequence[Contest]) -> str:
             "Simplest tie": simpler,
         } | {name: error(contest.row_of(name)) for name in REFERENCES}
 
-    return _table(list(map(cells, found)))
+    html = re.sub(",(?=[a-z])", ",<wbr>", _table(list(map(cells, found))))
+    return f'<div class="winners">{html}</div>'
 
 
 def _warning(text: str, more: str = "") -> str:
@@ -149,7 +153,7 @@ def _details(findings: Findings, leading: Sequence[Contest]) -> list[str]:
     html, tables, shown_first = [], findings.tables, set(map(id, leading))
     if others := [each for each in findings.contests if id(each) not in shown_first]:
         html.append(_folded("The best for each observable", _winners(findings, others)))
-    html.append("<h2>Ranking for the energy</h2>" + _ranking(findings.ranking))
+    html.append("<h2>Ranking for the energy</h2>" + _ranking(findings))
     html.append("<h2>Every combination</h2>")
     for contest in (each for each in leading if each.observable):
         label = shown_unit(_unit(findings, contest))[1]
@@ -164,7 +168,20 @@ def _details(findings: Findings, leading: Sequence[Contest]) -> list[str]:
     return html
 
 
-def _ranking(ranking: Contest) -> str:
+def _pays_from(findings: Findings, name: str) -> str:
+    """The fewest shots from which it beats no mitigation, in every experiment that it suits."""
+    wins: dict[int, bool] = {}
+    for each in (each for each in findings.contests if each.observable == ENERGY):
+        own, raw = each.row_of(name), each.row_of("none")
+        if own and raw and own is not raw:
+            is_better = own["expected_rmse"] < raw["expected_rmse"]
+            wins[each.shots] = is_better and wins.get(each.shots, True)
+    paying = list(itertools.takewhile(wins.__getitem__, sorted(wins, reverse=True)))
+    return f"{paying[-1]:,} shots" if paying else "never" * bool(wins)
+
+
+def _ranking(findings: Findings) -> str:
+    ranking = findings.ranking
     tied = {id(row) for row in ranking.ties}
     cells = [
         {
@@ -172,6 +189,7 @@ def _ranking(ranking: Contest) -> str:
             "Mitigation": row["mitigation"] + " †" * row["overconfident"],
             "Error over the best": f"{row['expected_rmse']:.2f}",
             "Standing": "tie" * (id(row) in tied),
+            "Beats none from": _pays_from(findings, row["mitigation"]),
         }
         for rank, row in enumerate(ranking.rows, 1)
         if rank <= MOST_RANKED or row["mitigation"] in REFERENCES

@@ -43,7 +43,8 @@ def test_a_report_opens_with_the_answer_and_says_each_thing_once(tmp_path):
     assert sorted(parts, key=html.unescape(page).index) == parts
     assert page.count("nothing here mitigates") == page.count("not what they gain") == 1
     assert "hubbard:1x2 with 5 combinations, all without zne" in page
+    assert "<th>Beats none from</th>" in page and "<td>4,000 shots</td>" in page
     assert "<td>Gate</td><td>cz</td>" in page and "<b>" not in page and "&lt;b&gt;$" in page
     drawn = (tmp_path / "shots.svg").read_text()
-    assert "expected RMSE (t)" in drawn and "mHa" not in drawn and "mHa" not in result["answer"]
+    assert "expected RMSE (t)" in drawn and "mHa" not in drawn and "mHa" not in page
     assert (tmp_path / "shots.pdf").read_bytes().startswith(b"%PDF")
