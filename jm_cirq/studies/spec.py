@@ -61,6 +61,7 @@ OTHERS: Json = {
     "shots": 100_000,
     "repetitions": 1,
     "observables": None,
+    "without": [],
     "records": None,
     "record_shots": None,
     "sampler": "fast",
@@ -231,10 +232,15 @@ class _Reader:
         """All by their labels, and as text those that are there only because of "all"."""
         named = self.axis("mitigations", _mitigation)
         if named.pop(ALL, False) is False:
+            if self.data["without"] != []:
+                self.mistakes['without takes techniques out of mitigations = "all" alone'] = ""
             return named, frozenset()
         every, listed = [], set(map(str, named.values()))
-        with self.checking("mitigations"):
-            every = [*all_combinations(), Mitigation(automatic=True)]
+        with self.checking("all"):
+            given = self.data["without"]
+            texts = map(_text, given if isinstance(given, list) else [given])
+            names = [name.strip() for text in texts for name in text.split(",")]
+            every = [*all_combinations(names), Mitigation(automatic=True)]
         optional = {str(each): each for each in every if str(each) not in listed}
         return optional | named, frozenset(optional)
 

@@ -89,9 +89,7 @@ def test_separate_runs_take_observables_and_several_shots(tmp_path):
     assert last["bias"] == pytest.approx(expected.value - expected.exact_energy)
 
 
-def test_all_takes_a_users_technique_and_counts_what_it_leaves_out(
-    tmp_path, monkeypatch, built_in_techniques
-):
+def test_all_takes_a_users_technique_and_counts_what_it_leaves_out(tmp_path, built_in_techniques):
     class Halve(jm.Technique):
         name, requires = "halve", ("readout-dampings",)
 
@@ -99,9 +97,8 @@ def test_all_takes_a_users_technique_and_counts_what_it_leaves_out(
             for k in readings.settings:
                 readings.values[k] = readings.values[k] / 2
 
-    few = [jm.Technique.named(name) for name in ("readout", "calibrate", "train", "halve")]
-    monkeypatch.setattr(jm.Technique, "known", lambda: few)
     text = 'hamiltonians = "hubbard:1x2"\nnoises = "readout=0.03"\nschemes = "four-round"\n'
+    text += 'without = ["postselect,zne", "symmetry", "purify", "twirl", "decouple"]\n'
     result = study(tmp_path, text + 'mitigations = "all"\nshots = 20000\nrecord_shots = 200000')
     names = [row["mitigation"] for row in result["ranking"]]
     assert set(names) == {"none", "auto", "readout", "calibrate", "readout,halve"}
@@ -157,6 +154,8 @@ def test_workers_and_a_cluster_give_the_same_numbers(tmp_path):
         ("observables = 3", "expected text in quotes"),
         ('mitigations = "all,twirl"', "cannot be part of"),
         ('mitigations = "All"', 'did you mean "all"'),
+        ('without = "twirl"', "takes techniques out of"),
+        ('mitigations = "all"\nwithout = "twirls"', "unknown technique 'twirls'"),
         ('records = "joint"', "unknown kind of records"),
         ("records = false", "unknown kind of records"),
         ('records = "shared"\nsampler = "cirq"', "need the fast or density sampler"),
