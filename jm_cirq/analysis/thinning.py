@@ -16,12 +16,17 @@ from jm_cirq.circuits.variant import Variant
 from jm_cirq.estimation.estimator import Estimator, unrotated
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.shots import Selection
-from jm_cirq.mitigation.readings import Found, Outcome, Readings
+from jm_cirq.mitigation.readings import Found, Outcome, Readings, Stage
 from jm_cirq.mitigation.technique import Technique
 
 # At this `Outcome.slack`, sums of purified terms are within a tenth of their standard errors.
 SLACK = 0.3
 ROUNDING = 1e-12
+
+
+def has_finish(technique: Stage) -> bool:
+    """Whether a technique acts on the terms once the settings are mixed."""
+    return type(technique).finish is not Technique.finish
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,7 @@ class ThinnedReadings(Readings):
         own: dict[str, Any] = {"doubts": dict(mean.doubts), "notes": list(mean.notes)}
         outcome = replace(mean, values=mean.values + move, slack=SLACK, **own)
         for technique in self.techniques:
-            if type(technique).finish is not Technique.finish:
+            if has_finish(technique):
                 # With deviations that add up to zero, what is left of their sum is curvature.
                 outcome.values[1:] -= outcome.values[1:].mean(axis=0) - outcome.values[0]
                 before = outcome.values.copy()

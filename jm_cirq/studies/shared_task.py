@@ -9,6 +9,7 @@ import numpy as np
 
 from jm_cirq.analysis.caveats import caveats
 from jm_cirq.analysis.forecasts import Forecast, Forecaster
+from jm_cirq.analysis.thinning import has_finish
 from jm_cirq.backends.backend import Backend
 from jm_cirq.common.files import Json
 from jm_cirq.common.notes import as_notes
@@ -18,8 +19,10 @@ from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.studies.sharing import Planner, own_masks, shared_masks, view_of
 from jm_cirq.studies.tasks import content_name, described, dressing
 
-# Pairs of draws for a mitigation that needs them; for one that leads; and how many may get those.
-FIRST_PAIRS, LEADER_PAIRS, MOST_LEADERS = 2, 8, 6
+# The pairs of draws that a task shares out, and the least and most for one forecast.
+ALL_PAIRS, FEWEST_PAIRS, MOST_PAIRS = 600, 2, 32
+# At each number of shots, a few that lead get at least so many.
+LEADER_PAIRS, MOST_LEADERS = 8, 6
 # A mitigation's place in the task, and a number of shots.
 Case = tuple[int, int]
 
@@ -50,8 +53,10 @@ class SharedTask:
     def run(self, experiment: Experiment) -> Json:
         """The "forecasts", each with the places of its "notes", and those that were "refused"."""
         work = _Work(self, experiment)
+        finishing = [len(shots) for m, shots in self.runs if any(map(has_finish, m.stages))]
+        pairs = min(max(ALL_PAIRS // max(1, sum(finishing)), FEWEST_PAIRS), MOST_PAIRS)
         for case in progress("Analysing", len(work.masks), "forecasts", list(work.masks)):
-            work.forecast(case, FIRST_PAIRS)
+            work.forecast(case, pairs)
         for shots in sorted({shots for _, shots in work.found}):
             for _ in range(MOST_LEADERS):
                 if leader := work.rough_leader(shots):
