@@ -125,7 +125,8 @@ def study_lines(data: Data, directory: str) -> list[str]:
         for rank, row in enumerate(data["ranking"])
         if rank < 10 or row["mitigation"] in ("none", "auto")
     ]
-    lines = [data["answer"], "", text_table(("mitigation", "RMSE over the best", ""), rows), ""]
+    table = text_table(("mitigation", "RMSE over the best", ""), rows)
+    lines = [data["answer"], "", "Over all experiments and numbers of shots:", table, ""]
     if count := sum(data["left_out"].values()):
         lines.append(f"Left out {count} combinations that are invalid or redundant.")
     ran = f"Ran {data['ran']} of {data['tasks']} tasks."

@@ -42,6 +42,8 @@ def answer(found: Sequence[Contest], units: Mapping[str, str]) -> str:
     text += "." + _ties(contest, error(contest.simplest))
     if best["overconfident"]:
         text += f" The error bar of a run with {who} would not cover its bias."
+    elif best.get("warnings"):
+        text += " The winner comes with a warning."
     return text
 
 
