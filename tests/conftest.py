@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 import tempfile
 
 import pytest
@@ -40,5 +41,7 @@ def built_in_techniques(monkeypatch):
     """Hides the techniques that other tests defined, from a study of all combinations."""
     from jm_cirq.mitigation.technique import Technique
 
-    ours = {name: kind for name, kind in Technique.registered.items() if kind.is_built_in()}
+    # A docstring's example has the name of its module, but is not part of it.
+    built_in = (kind for kind in Technique.registered.values() if kind.is_built_in())
+    ours = {k.name: k for k in built_in if hasattr(sys.modules[k.__module__], k.__name__)}
     monkeypatch.setattr(Technique, "registered", ours)

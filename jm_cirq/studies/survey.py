@@ -19,10 +19,10 @@ TOO_FEW = "the shots are too few for its circuits"
 
 @dataclass
 class _Group:
-    """Runs with the same twirls and echoes, in which a preparation's name means the same gates."""
+    """Runs with the same twirls and echoes, in which a name always means the same circuit."""
 
     dressing: str
-    gates: dict[tuple[int, str], str] = field(default_factory=dict)
+    gates: dict[object, object] = field(default_factory=dict)
     members: dict[str, list[int]] = field(default_factory=dict)
 
 
@@ -68,7 +68,8 @@ def _is_enough(workload: Workload, shots: int, study: Study) -> bool:
 
 def _group_for(workload: Workload, groups: list[_Group]) -> _Group:
     pulses, circuits = dressing(workload.shares), workload.compiler.preparations.items()
-    gates = {key: content_name(circuit_to_data(circuit)) for key, circuit in circuits}
+    gates: dict[object, object] = {variant.undressed: variant for variant in workload.shares}
+    gates |= {key: content_name(circuit_to_data(circuit)) for key, circuit in circuits}
     for group in groups:
         is_alike = all(group.gates.get(key, own) == own for key, own in gates.items())
         if group.dressing == pulses and is_alike:

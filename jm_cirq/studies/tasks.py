@@ -79,8 +79,8 @@ class Task:
 
 def dressing(variants: Iterable[Variant]) -> str:
     """Names the twirls and echoes that these circuits have: such as "twirled", or "plain"."""
-    flags = ("twirled", "decoupled")
-    names = {" ".join(flag for flag in flags if getattr(each, flag)) for each in variants}
+    pairs = ((vars(each), vars(each.undressed)) for each in variants)
+    names = {" ".join(key for key in own if own[key] != plain[key]) for own, plain in pairs}
     return ", ".join(sorted(name or "plain" for name in names))
 
 

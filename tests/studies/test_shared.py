@@ -1,6 +1,7 @@
 """Studies whose mitigations are forecast from shared records."""
 
 import csv
+import dataclasses
 import json
 import math
 import shutil
@@ -178,3 +179,19 @@ def test_the_bias_that_shot_noise_gives_a_purified_free_state_is_forecast(tmp_pa
     (real,) = study(tmp_path, text + "shots = 1000\nseeds = 100", "runs")["summary"]
     error = math.hypot(few["bias_error"], real["bias_error"])
     assert abs(few["bias"] - real["bias"]) < 3 * error < abs(many["bias"] - real["bias"])
+
+
+def test_techniques_that_mean_other_circuits_by_one_name_share_no_record(
+    tmp_path, built_in_techniques
+):
+    @dataclasses.dataclass
+    class Echo(jm.Technique):
+        name = "echo"
+        setting: int = 0
+
+        def plan(self, planning):
+            share = planning.shots.pop(jm.Variant.data(self.setting))
+            planning.shots[jm.Variant(setting=self.setting, decoupled=True)] = share
+
+    text = NOISY + 'mitigations = ["echo", "echo:setting=1", "echo,symmetry"]\nrecord_shots = 9000'
+    assert study(tmp_path, text)["tasks"] == 2
