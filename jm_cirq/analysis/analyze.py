@@ -178,7 +178,7 @@ def supported(record: Record, given: MitigationLike) -> tuple[Record, Mitigation
     """The jobs that have results, and the mitigation that they allow."""
     stages = Mitigation.parse(record.mitigation if given is None else given)
     stages = stages.suited_to(record.without_truth())
-    record, lacking = without_pending(record)
+    record, lacking = without_pending(record.with_turns())
     possible = stages.without_circuits(lacking)
     if dropped := [name for name in stages.names if name not in possible.names]:
         text = f"{' and '.join(dropped)} had to be left out, for want of results: a bias remains"

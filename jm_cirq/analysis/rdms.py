@@ -81,11 +81,15 @@ def rdm(
     def elements_of(rows: np.ndarray) -> np.ndarray:
         return np.array([table.matrix @ as_users(row) for row in rows])
 
-    if stages or any(may_control(record, variant) for variant in record.variants):
+    if (
+        stages
+        or record.has_turns
+        or any(may_control(record, variant) for variant in record.variants)
+    ):
         outcome = stages.within(record, whole).apply(record, estimator)
-        # Without a control variate one row at a time serves, which large matrices need.
+        # Without a control variate or jobs, one row at a time serves, which large matrices need.
         rows = (table.matrix @ as_users(row) for row in outcome.values)
-        if outcome.uncontrolled is not None:
+        if outcome.uncontrolled is not None or outcome.job_rows:
             rows = (row for row in outcome.combined(elements_of))
         scatter = _Scatter(values := next(rows))
         for row in rows:

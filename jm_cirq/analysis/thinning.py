@@ -145,5 +145,7 @@ class ThinnedReadings(Readings):
 class _Unstarted(Readings):
     """Reads no circuit until it is asked for one."""
 
+    is_forecast = True
+
     def _start(self, base: Variant, settings: list[int]) -> None:
         pass

@@ -1,10 +1,11 @@
 """The mean and the median of means of a record, in one pass and constant memory.
 
-Repetitions of one mask are correlated, so every error bar comes from the spread between masks.
+Repetitions of one mask are correlated, so every error bar comes from the spread between masks,
+and from that between jobs where it is larger.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.special
@@ -15,6 +16,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.common.work import progress, spans, threaded
 from jm_cirq.estimation.batch import Batch
+from jm_cirq.estimation.between_jobs import contrasts, weight_of_jobs
 from jm_cirq.estimation.blocks import require_masks
 from jm_cirq.estimation.control import Control
 from jm_cirq.estimation.estimator import Estimator
@@ -28,6 +30,8 @@ FEW_MASKS = 30
 SHARP_VISIBILITY = 0.9
 # A double excitation flips this many modes.
 EXCITATION_FLIPS = 4
+# Jobs are compared by the sums over this many runs of masks.
+RUNS = 1024
 # For each of some masks: the sum over its shots, and their number.
 Totals = tuple[np.ndarray, np.ndarray]
 
@@ -51,28 +55,35 @@ def sum_of(parts: list[Average]) -> Average:
     return Average(sum(part.value for part in parts), variance, freedom, third_cumulant)
 
 
-def average(record: Record, estimator: Estimator, coefficients: np.ndarray, groups: int) -> Average:
-    """Σ coefficients·⟨γ_A⟩: the mean, or with several `groups` the median of their means."""
-    return _median(*_mean_and_groups(record, estimator, coefficients, groups))
-
-
 def average_of_parts(record: Record, groups: int) -> Average:
-    """The same for the record's own operator, summed over its frames."""
-    parts = parts_of(record)
+    """`average_of_sums` for the record's own operator, summed over its frames."""
+    parts = parts_of(record.with_turns())
     return average_of_sums([(p, p.estimator, p.fragment.coefficients) for p in parts], groups)
 
 
 def average_of_sums(sums: Iterable[tuple[Record, Estimator, np.ndarray]], groups: int) -> Average:
-    """The same for a sum over independent records, each with its terms' coefficients."""
-    totals, group_means = zip(*(_mean_and_groups(*each, groups) for each in sums))
+    """Σ coefficients·⟨γ_A⟩ over independent records: the mean, or a median of `groups` means."""
+    totals, group_means, jobs = zip(*(_mean_and_groups(*each, groups) for each in sums))
     total = totals[0] if len(totals) == 1 else sum_of(list(totals))
+    if compared := [circuit for own in jobs for circuit in own]:
+        total = _with_jobs(total, compared)
     return _median(total, np.sum(group_means, axis=0))
+
+
+def _with_jobs(total: Average, circuits: list[tuple[Average, np.ndarray]]) -> Average:
+    """Adds the variance between jobs, from each circuit's average and its jobs' contrasts."""
+    within, moves = sum_of([own for own, _ in circuits]), np.hstack([own for _, own in circuits])
+    weight, freedom = map(float, weight_of_jobs(moves, within.variance, within.degrees_of_freedom))
+    if not weight:
+        return total
+    by_masks = replace(total, variance=max(0.0, total.variance - weight * within.variance))
+    return sum_of([by_masks, Average(0, weight * float(moves @ moves), freedom)])
 
 
 def _mean_and_groups(
     record: Record, estimator: Estimator, coefficients: np.ndarray, groups: int
-) -> tuple[Average, np.ndarray]:
-    parts, group_means = {}, np.zeros(groups)
+) -> tuple[Average, np.ndarray, list[tuple[Average, np.ndarray]]]:
+    parts, group_means, jobs = {}, np.zeros(groups), []
     with progress("Analysing", record.shots, "shots") as bar:
         for setting, shares in enumerate(estimator.shares):
             if not shares.any():
@@ -83,11 +94,13 @@ def _mean_and_groups(
                 bar.update(int(repetitions.sum()))
             parts[setting] = tally.average()
             group_means += tally.group_sums[0] / tally.group_sums[1]
+            if record.has_turns:
+                jobs.append((parts[setting], tally.contrasts()))
     stratified = list(parts.values())
     if record.scheme.randomized and groups == 1:
         stratified = _with_drawn_settings(record, parts)
     unseen = Average(0, unseen_variance(record, estimator, coefficients[:, None]).item(), np.inf)
-    return sum_of([*stratified, unseen]), group_means
+    return sum_of([*stratified, unseen]), group_means, jobs
 
 
 def _median(total: Average, group_means: np.ndarray) -> Average:
@@ -205,6 +218,7 @@ class _Tally:
         first = next(unpacked(record, batches[0].part(slice(0, min(64, len(batches[0].masks))))))
         self.centre = float(self.reader.weighted(first, weights).mean())
         self.moments, self.group_sums = np.zeros((5, 5)), np.zeros((2, groups))
+        self.batches, self.run_sums = batches, np.zeros((2, min(self.masks, RUNS)))
 
     def read(self, batch: Batch) -> Totals:
         totals = np.full(len(batch.masks), -self.centre * batch.repetitions)
@@ -224,12 +238,20 @@ class _Tally:
 
     def add(self, totals: np.ndarray, repetitions: np.ndarray) -> None:
         """To Σ (a mask's total)^i·(its shots)^j, and to the total and the shots of each group."""
-        labels = (int(self.moments[0, 0]) + np.arange(len(totals))) % self.groups
+        places, runs = int(self.moments[0, 0]) + np.arange(len(totals)), self.run_sums.shape[1]
+        if self.batches[0].turn:
+            own = places * runs // self.masks
+            self.run_sums += [np.bincount(own, each, runs) for each in (totals, repetitions)]
+        labels = places % self.groups
         counts, sums = (np.bincount(labels, each, self.groups) for each in (repetitions, totals))
         self.group_sums += [sums + self.centre * counts, counts]
         for count in np.unique(repetitions):
             powers = np.vander(totals[repetitions == count], 5, True).sum(axis=0)
             self.moments += np.outer(powers, count ** np.arange(5))
+
+    def contrasts(self) -> np.ndarray:
+        sums, shots = self.run_sums
+        return contrasts(self.batches, sums[:, None], shots)[:, 0]
 
     def average(self) -> Average:
         m, masks = self.moments, self.masks

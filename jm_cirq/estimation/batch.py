@@ -26,6 +26,8 @@ class Batch:
         bits: One packed row a shot, mask by mask: the modes, then the ancillas. None until run.
         job: From a sampler or an export: the job's `id` and `program`, when it `started` and
             `ended`, or the `error` that left it without bits.
+        turn: In an analysis that compares jobs: its place in the whole run, and the share of the
+            run's shots before its middle. It is not stored.
     """
 
     variant: Variant
@@ -34,6 +36,7 @@ class Batch:
     pairings: np.ndarray | None = None
     bits: np.ndarray | None = None
     job: dict[str, str] | None = None
+    turn: tuple[int, float] | None = None
 
     @property
     def kind(self) -> str:
@@ -76,7 +79,8 @@ class Batch:
 
     def to_data(self) -> Json:
         """Its fields and its variant's, as stored files hold them."""
-        return vars(self.variant) | {k: v for k, v in vars(self).items() if k != "variant"}
+        own = {k: v for k, v in vars(self).items() if k not in ("variant", "turn")}
+        return vars(self.variant) | own
 
     @classmethod
     def from_data(cls, data: Json) -> "Batch":

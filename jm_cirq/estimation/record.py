@@ -26,6 +26,8 @@ from jm_cirq.schemes.frames.frame import OrbitalFrame
 from jm_cirq.schemes.scheme import Scheme
 
 FORMAT_VERSION = 3
+# A simulation that is topped up to a precision has a few batches a circuit, which are no jobs.
+FEWEST_SIMULATED_JOBS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,8 @@ class Record:
         plan: For shots from a sampler or an export: the rest of its `Plan`, as plain data.
         bases: For shots taken elsewhere: each setting's orbitals, as `from_shots` takes them.
         source: In a part that measures rotated orbitals: how they follow from the whole's modes.
+        compares_jobs: Whether error bars count the variance between a circuit's jobs. Off in the
+            first two releases.
 
     >>> import jm_cirq
     >>> record = jm_cirq.Experiment("hubbard:1x2", scheme="quadruples").collect(2000, seed=1)
@@ -92,6 +96,7 @@ class Record:
     plan: Json | None = None
     bases: tuple[np.ndarray, ...] = ()
     source: Source | None = None
+    compares_jobs: bool = True
 
     def __post_init__(self) -> None:
         modes = self.scheme.modes
@@ -220,6 +225,27 @@ class Record:
             found[batch.variant.undressed].append(batch)
         return found
 
+    def with_turns(self) -> "Record":
+        """A copy whose batches know their `turn`, if it has jobs to compare, and otherwise itself.
+
+        The parts of a run keep those, so they still know when each job ran.
+        """
+        fewest = 2 if self.origin.is_measured else FEWEST_SIMULATED_JOBS
+        # Jobs of one mask each are as independent as masks are.
+        circuits = (own for own in self._by_circuit.values() if len(own[0].masks) > 1)
+        if self.has_turns or not self.compares_jobs or all(len(own) < fewest for own in circuits):
+            return self
+        shots = np.array([batch.shots for batch in self.batches], float)
+        turns = enumerate(((shots.cumsum() - shots / 2) / shots.sum()).tolist())
+        return self.with_batches(
+            dataclasses.replace(b, turn=t) for b, t in zip(self.batches, turns)
+        )
+
+    @property
+    def has_turns(self) -> bool:
+        """Whether its jobs are compared: see `with_turns`."""
+        return bool(self.batches) and all(batch.turn for batch in self.batches)
+
     def at(self, place: int) -> "Record":
         """One point of a sweep.
 
@@ -232,7 +258,7 @@ class Record:
         point = self.points[place]
         batches = (
             dataclasses.replace(b, variant=dataclasses.replace(b.variant, point=0))
-            for b in self.batches
+            for b in self.with_turns().batches
             if b.variant.point == place or b.variant.preparation == VACUUM
         )
         own = {key: value for key, value in vars(point).items() if key in vars(self.wiring)}
@@ -312,6 +338,7 @@ class Record:
             "cautious": self.cautious,
             "plan": self.plan,
             "bases": list(self.bases),
+            "compares_jobs": self.compares_jobs,
             "covariances": self.covariances,
             "observables": [[name, each.to_data()] for name, each in self.observables.items()],
             "points": [point.to_data() for point in self.points],
@@ -350,6 +377,7 @@ class Record:
             cautious=data.get("cautious", False),
             plan=data.get("plan"),
             bases=tuple(data.get("bases", ())),
+            compares_jobs=data.get("compares_jobs", data["version"] > 2),
         )
 
     @classmethod

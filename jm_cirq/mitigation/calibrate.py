@@ -142,7 +142,7 @@ def _fitted(readings: Readings) -> tuple[dict[int, np.ndarray], float]:
         return TangentModel(exact, places, measured, errors) if readings.is_forecast else exact
 
     known = readings.once(("noise model", *variants), model)
-    fitted, misfit = fitted_dampings(known, places, measured, errors)
+    fitted, misfit = fitted_dampings(known, places, measured, errors, readings.job_rows)
     pieces = np.split(fitted, np.cumsum([len(probes) for probes in probed])[:-1], axis=1)
     dampings = {}
     for setting, (variant, estimator, wanted, _), predicted in zip(

@@ -1,4 +1,10 @@
-"""Tests whether a processor changed during a run: each circuit's early masks against its late."""
+"""Tests whether a processor changed during a run: each circuit's early masks against its late.
+
+A steady drift cancels between circuits with the same mean time, and any other shows between their
+jobs, which the error bar counts. So a change is a warning only where one of those does not hold.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.special
@@ -6,6 +12,7 @@ import scipy.special
 from jm_cirq.circuits.variant import DATA, VACUUM, Variant
 from jm_cirq.common.notes import Note
 from jm_cirq.estimation.averages import Average, sum_of
+from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.control import Control
 from jm_cirq.estimation.estimator import Estimator, unrotated
 from jm_cirq.estimation.record import Record
@@ -26,6 +33,7 @@ def drift_note(record: Record) -> tuple[Note, ...]:
     if not record.origin.is_measured or record.bases:
         return ()
     changes, tested = dict[str, list[Average]](), set()
+    biases, middle = dict[str, list[float]](), _times(record.batches).mean()
     for part in parts_of(record):
         checks = Checks(part)
         for variant in part.variants:
@@ -33,8 +41,12 @@ def drift_note(record: Record) -> tuple[Note, ...]:
             first = id(part.select(variant)[0].masks)
             if part.count_masks(variant) >= FEWEST_MASKS and first not in tested:
                 tested.add(first)
+                lever = _lever(part.select(variant), middle)
                 for name, means in _by_mask(part, variant, checks).items():
-                    changes.setdefault(name, []).append(_late_less_early(means))
+                    changes.setdefault(name, []).append(change := _late_less_early(means))
+                    # The mean's standard error is half that of the change.
+                    score = 2 * change.value / (change.variance**0.5 + 1e-9)
+                    biases.setdefault(name, []).append(score * lever)
     scores = {}
     for name, parts in changes.items():
         total = sum_of(parts) if name == ENERGY else _pooled(parts)
@@ -43,13 +55,36 @@ def drift_note(record: Record) -> tuple[Note, ...]:
             scores[name] = score
     if not scores:
         return ()
-    name = max(scores, key=scores.__getitem__)
+    # A bias that cannot be told is NaN, and counts as harmful.
+    harmful = [name for name in scores if not np.mean(np.square(biases[name])) < 1]
+    name = max(harmful or scores, key=scores.__getitem__)
     text = (
-        f"the processor drifted: {name} moved by {scores[name]:.0f} standard errors from the early "
-        "masks to the late. Interleaved jobs cancel a steady drift, but the bias from any other "
-        "is not in the error bar"
+        f"the processor changed: {name} moved by {scores[name]:.0f} standard errors from the early "
+        "masks to the late. "
     )
+    if not harmful:
+        text += "The jobs' order cancels a steady drift, and the error bar counts any other change"
+        return (Note(text, "drift"),)
+    if record.has_turns:
+        text += "The circuits did not take even turns, so the drift's bias is not in the error bar"
+    else:
+        text += (
+            "Only a steady drift cancels between jobs, and any other bias is not in the error bar"
+        )
     return (Note.warning(text, "drift"),)
+
+
+def _times(batches: Sequence[Batch]) -> np.ndarray:
+    """When each mask's job ran, or NaN if the jobs are not compared."""
+    times = [batch.turn[1] if batch.turn else np.nan for batch in batches]
+    return np.repeat(times, [len(batch.masks) for batch in batches])
+
+
+def _lever(batches: Sequence[Batch], middle: float) -> float:
+    """The share of a circuit's steady change by which its mean differs from that at `middle`."""
+    times = _times(batches)
+    early, late = (half.mean() for half in np.array_split(times, 2))
+    return float((times.mean() - middle) / (late - early)) if len(batches) > 1 else np.nan
 
 
 def _by_mask(record: Record, variant: Variant, checks: Checks) -> dict[str, np.ndarray]:

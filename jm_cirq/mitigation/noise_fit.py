@@ -216,7 +216,11 @@ class TangentModel:
 
 
 def fitted_dampings(
-    model: RateModel | TangentModel, probes: np.ndarray, measured: np.ndarray, errors: np.ndarray
+    model: RateModel | TangentModel,
+    probes: np.ndarray,
+    measured: np.ndarray,
+    errors: np.ndarray,
+    job_rows: int = 0,
 ) -> tuple[np.ndarray, float]:
     """Fits the model's rates to the dampings that were measured, and predicts all the others.
 
@@ -225,6 +229,7 @@ def fitted_dampings(
         probes: The places of the measured dampings in the model's result.
         measured: [replicate, probe]. Row 0 is the estimate, and the others are its jackknife.
         errors: Each probe's standard error.
+        job_rows: How many of the last replicates compare jobs, and get no random deviation.
 
     Returns:
         [replicate, damping] for all of the model's result, and the misfit: the measurements'
@@ -248,10 +253,11 @@ def fitted_dampings(
         dampings = model(rates)
         freedom = len(probes) - np.trace(gain @ slopes[probes])
         misfit = _excess_scatter(measured[0] - dampings[probes], errors, dampings[probes], freedom)
-    rng, count = np.random.default_rng(0), len(measured) - 1
+    rng, count = np.random.default_rng(0), len(measured) - 1 - job_rows
     unknown = rng.normal(size=(count, model.size)) / widths @ inverse
+    unknown = np.pad(unknown, ((0, job_rows), (0, 0)))
     shifts = ((measured[1:] - measured[0]) @ gain.T + unknown / count**0.5) @ slopes.T
-    shifts += rng.normal(size=shifts.shape) * misfit * dampings / count**0.5
+    shifts[:count] += rng.normal(size=(count, len(dampings))) * misfit * dampings / count**0.5
     return np.vstack([dampings, dampings + shifts]), misfit
 
 

@@ -2,7 +2,9 @@
 
 Every array has replicates along its first axis. Row 0 is the estimate, and each other row is the
 estimate moved by the deviation of one block of masks. A stage treats all rows alike, so the sum of
-squared deviations at the end is a jackknife variance that includes every calibration.
+squared deviations at the end is a jackknife variance that includes every calibration. Where
+circuits have several jobs, the last rows are moved a little by the differences between those, and
+`Outcome.combined` turns them into the variance between jobs.
 """
 
 import copy
@@ -19,6 +21,7 @@ from jm_cirq.circuits.variant import VACUUM, Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.work import progress, threaded
 from jm_cirq.estimation.batch import Batch
+from jm_cirq.estimation.between_jobs import as_rows, contrasts, with_jobs
 from jm_cirq.estimation.blocks import MOST_BLOCKS, block_runs, block_sums, count_blocks
 from jm_cirq.estimation.control import Control
 from jm_cirq.estimation.estimator import Estimator, unrotated
@@ -33,6 +36,7 @@ FEWEST_BLOCKS, MOST_ENTRIES = 24, 4e7
 # A damping must be this large, and this many standard errors from zero, to be divided by.
 SMALLEST_DAMPING, SMALLEST_SIGNIFICANCE = 0.05, 3
 SMALLEST_REST = 0.5
+BLOCKS_PER_JOB_ROW = 4
 Found = TypeVar("Found")
 
 
@@ -66,6 +70,7 @@ class Outcome:
         uncontrolled: The values without the control variate, if that was used.
         slack: The share of a typical term's standard error at which an iteration may stop. It is 0
             except in a study's forecasts.
+        job_rows: How many of the last replicates compare jobs.
     """
 
     record: Record
@@ -77,6 +82,7 @@ class Outcome:
     notes: list[str]
     uncontrolled: np.ndarray | None = None
     slack: float = 0.0
+    job_rows: int = 0
 
     def combined(self, sums: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Sums of the terms, each with as much of the control variate as helps it.
@@ -85,11 +91,15 @@ class Outcome:
             sums: A linear map from [replicate, term] to [replicate, sum].
 
         Returns:
-            [replicate, sum].
+            [replicate, sum]. The rows are scaled to count any variance between jobs.
         """
-        if self.uncontrolled is None:
-            return sums(self.values)
-        return without_harm(sums(self.values), sums(self.uncontrolled), self.record.cautious)
+        own, masks = sums(self.values), slice(len(self.values) - self.job_rows)
+        totals = own[masks]
+        if self.uncontrolled is not None:
+            totals = without_harm(totals, sums(self.uncontrolled[masks]), self.record.cautious)
+        if not self.job_rows:
+            return totals
+        return with_jobs(totals, own, self.job_rows, self.degrees_of_freedom)
 
     def first(self, count: int) -> "Outcome":
         """Drops the terms that only techniques asked for.
@@ -146,6 +156,8 @@ class Readings:
         provided: What the run's techniques provide.
         memo: Slow results that techniques keep, from the vacuum's circuits alone. They are shared
             with `of_preparation`, and between the points of a sweep.
+        job_rows: How many of the last replicates compare jobs. They are scaled up in the end, so
+            a technique that adds random deviations of its own must leave them out.
         is_forecast: Whether a study is reading one record many times, as if it had fewer shots.
     """
 
@@ -165,6 +177,10 @@ class Readings:
         even = np.full(self.shares.shape, 1 / len(self.shares))
         self.estimator = Estimator(estimator.name, record.scheme, terms, even)
         self.blocks = int(np.clip(MOST_ENTRIES / self.shares.size, FEWEST_BLOCKS, MOST_BLOCKS))
+        self.job_rows = 0
+        if record.has_turns and not self.is_forecast:
+            self.job_rows = self.blocks // BLOCKS_PER_JOB_ROW
+            self.blocks += self.job_rows
         self.memo: dict[Hashable, Any] = {}
         self.techniques: Sequence[Stage] = ()
         self.provided: frozenset[str] = frozenset()
@@ -399,6 +415,7 @@ class Readings:
             (np.abs(shares) * ~good).sum(axis=0)[: self.wanted],
             min(self._filled_blocks.values()) - 1,
             self.notes,
+            job_rows=self.job_rows,
         )
 
     def replicates(self, sums: np.ndarray, shots: np.ndarray, variant: Variant) -> np.ndarray:
@@ -413,6 +430,9 @@ class Readings:
         Returns:
             [replicate, quantity] of Σ sums/Σ shots.
         """
+        if len(shots) > (most := self.blocks - self.job_rows):
+            starts = np.arange(most) * len(shots) // most
+            sums, shots = np.add.reduceat(sums, starts), np.add.reduceat(shots, starts)
         filled = np.count_nonzero(shots)
         if filled < 2:
             raise InputError(
@@ -422,7 +442,10 @@ class Readings:
         self._filled_blocks[variant] = int(filled)
         mean = sums.sum(axis=0) / shots.sum()
         deviations = (sums - shots[:, None] * mean) * np.sqrt(filled / (filled - 1)) / shots.sum()
-        return mean + np.pad(deviations, ((1, self.blocks - len(shots)), (0, 0)))
+        rows = np.pad(deviations, ((1, self.blocks - len(shots)), (0, 0)))
+        if self.job_rows and (batches := self.record.select(variant)):
+            rows[1 + most :] = as_rows(batches, contrasts(batches, sums, shots), self.job_rows)
+        return mean + rows
 
     def once(self, key: Hashable, find: Callable[[], Found]) -> Found:
         """Lets a study keep slow work on the raw bits, for its next analysis of the same record.
@@ -450,7 +473,7 @@ class Readings:
         needed = (self.shares[setting] != 0) & (variant.preparation != VACUUM)
         needed |= monomials.is_diagonal(self.terms)
         reader = TermReader(self.estimator_of(variant), setting, needed)
-        count = count_blocks(self.record, [variant], self.blocks)
+        count = count_blocks(self.record, [variant], self.blocks - self.job_rows)
         sums, shots = np.zeros((count, len(needed))), np.zeros(count)
         runs = block_runs(self.record.count_shots(variant), count)
         with progress("Analysing", count, "blocks") as bar:

@@ -6,7 +6,7 @@ import duet
 import numpy as np
 import plain
 import pytest
-from cases import kinds, swept_vectors
+from cases import swept_vectors
 from cirq_google.engine.engine_client import EngineException
 from google.api_core import exceptions
 
@@ -70,11 +70,12 @@ def test_a_steady_drift_cancels_and_is_reported(experiment):
     shots = 1_000_000
     drifting = Processor(lambda done: 0.01 + 0.01 * done / shots)
     result = experiment.estimate(shots, seed=1, mitigation="calibrate", sampler=drifting)
-    assert kinds(result) == ["drift"] and plain.within(result)
+    assert "drift" in [note.kind for note in result.notes]
+    assert not result.warnings and plain.within(result)
     steady = experiment.estimate(
         shots, seed=1, mitigation="calibrate", sampler=Processor(lambda _: 0.015)
     )
-    assert "drift" not in kinds(steady)
+    assert "drift" not in [note.kind for note in steady.notes]
 
 
 def test_reordered_results_are_put_back(experiment):
