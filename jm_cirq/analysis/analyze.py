@@ -3,12 +3,13 @@
 import dataclasses
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from jm_cirq.analysis.caveats import caveats
 from jm_cirq.analysis.operators import Operators
-from jm_cirq.common.errors import InputError
+from jm_cirq.analysis.training import Solved, TrainingLike, read_solved, with_given
+from jm_cirq.common.errors import InputError, located
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import counted
 from jm_cirq.common.notes import Note, as_notes, issue_warnings
@@ -35,6 +36,7 @@ def analyze(
     mitigation: MitigationLike = None,
     median_of_means: int | None = None,
     control: bool | None = None,
+    training: TrainingLike | None = None,
 ) -> Any:
     """Estimates the record's Hamiltonian, or any other observables whose terms it covers.
 
@@ -52,6 +54,9 @@ def analyze(
             mask is the layer of random Paulis that starts each measurement.
         control: Whether to take the variance between masks out, by a control variate. By default
             yes, except in records of the first release, whose numbers stay as they were.
+        training: For "train", in place of a twin: pairs of a record with the same settings, or its
+            file, and its exact energy or state. A state is anything that `Experiment` takes, in the
+            record's spin order. The circuits' left-out residuals give the systematic error.
 
     Returns:
         An `Estimate`, or for several observables their `Estimates`. The record of a sweep gives a
@@ -69,7 +74,8 @@ def analyze(
     complete = joined_record(record, results)
     if control is not None:
         complete = dataclasses.replace(complete, control=control)
-    result = result_from(complete, observable, estimator, mitigation, median_of_means)
+    solved = [] if training is None else _read_training(training, complete)
+    result = result_from(complete, observable, estimator, mitigation, median_of_means, solved)
     issue_warnings(result.notes)
     return result
 
@@ -80,16 +86,31 @@ def result_from(
     estimator: str | None = None,
     mitigation: MitigationLike = None,
     median_of_means: int | None = None,
+    training: Sequence[Solved] = (),
 ) -> Any:
     """`analyze` for interim results, whose warnings are not raised."""
     wanted, memo, points = Operators.of(record, observable), Memo(), []
     for own in progress("Analysing", len(record.points), "points", record.at_each_point()):
         stages = Mitigation.parse(own.mitigation if mitigation is None else mitigation)
+        if training:
+            stages = with_given(stages, own.without_truth(), is_stated=mitigation is not None)
         stages = stages.at_point(own.without_truth()) if record.points else stages
-        points.append(_of_point(own, wanted, estimator, stages, median_of_means, memo))
+        points.append(_of_point(own, wanted, estimator, stages, median_of_means, memo, training))
     if not record.points:
         return points[0]
     return Sweep(tuple(p.params for p in record.points), tuple(points), record, _summary(points))
+
+
+def _read_training(training: TrainingLike, record: Record) -> list[Solved]:
+    solved = []
+    for place, pair in enumerate(training if isinstance(training, Iterable) else ()):
+        with located(f"training circuit {place}"):
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise InputError("it must be a pair of a record and its exact energy or state")
+            solved.append(read_solved(joined_record(pair[0]), pair[1], record))
+    if not solved:
+        raise InputError("training must be a list of one or more pairs (record, exact)")
+    return solved
 
 
 def _summary(points: Sequence[Estimate | Estimates]) -> tuple[Note, ...]:
@@ -117,13 +138,15 @@ def _of_point(
     mitigation: Mitigation,
     median_of_means: int | None,
     memo: Memo,
+    training: Sequence[Solved],
 ) -> Estimate | Estimates:
     record, stages = supported(record, mitigation)
     groups = require_groups(median_of_means, stages)
     if groups > 1 and wanted.is_several:
         raise InputError("the median of means gives no covariances: take one observable at a time")
     blind = record.without_truth()
-    averages, covariance, systematic, notes = wanted.read(blind, estimator, stages, groups, memo)
+    read = wanted.read(blind, estimator, stages, groups, memo, training)
+    averages, covariance, systematic, notes = read
     notes = (*record.notes, *notes, *caveats(record, stages))
     exact = {ENERGY: record.origin.exact_energy} | (record.origin.exact_values or {})
     found = {

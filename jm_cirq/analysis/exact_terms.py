@@ -6,7 +6,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.estimation.metadata import Source
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.orbitals import state_in_orbitals
-from jm_cirq.fermions.states import State, VectorState
+from jm_cirq.fermions.states import State
 from jm_cirq.mitigation.joining import Part
 
 
@@ -15,8 +15,7 @@ def exact_terms(part: Part, state: State) -> np.ndarray:
 
     Args:
         part: From `parts_for`: joint settings, a frame, or a setting of shots taken elsewhere.
-        state: As a user gives it: over the Hamiltonian's orbitals, in the record's `spin_order`,
-            and if it is a vector in the record's encoding.
+        state: Over the Hamiltonian's orbitals in the record's `spin_order`, by Jordan-Wigner.
 
     Returns:
         One value for each of `part.estimator.terms`.
@@ -24,8 +23,6 @@ def exact_terms(part: Part, state: State) -> np.ndarray:
     encoding, orbitals = part.record.source or Source(part.record.encoding, None)
     if state.modes != encoding.modes:
         raise InputError(f"the state has {state.modes} modes, and the record {encoding.modes}")
-    if isinstance(state, VectorState):
-        state = encoding.decoded(state)
     stated = Encoding(encoding.modes, spin_order=encoding.spin_order).positions
     state = Encoding(encoding.modes, order=np.argsort(stated).tolist()).ordered_state(state)
     if encoding.orbitals is not None:

@@ -1,11 +1,13 @@
 """The operators that are asked of a record, and how they are read from it together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from jm_cirq.common.errors import InputError, require_choice
+from jm_cirq.analysis.training import Reading, Solved, trained
+from jm_cirq.common.errors import InputError, located, require_choice
 from jm_cirq.estimation.averages import (
     Average,
     average_of_sums,
@@ -18,7 +20,7 @@ from jm_cirq.estimation.pending_jobs import on_measured_settings
 from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.splitting import parts_of, unframed_part
 from jm_cirq.fermions import monomials
-from jm_cirq.fermions.hamiltonian import Hamiltonian
+from jm_cirq.fermions.hamiltonian import Hamiltonian, is_same
 from jm_cirq.fermions.observables import as_columns
 from jm_cirq.inputs.conventions import convention_warnings
 from jm_cirq.inputs.load import HamiltonianLike, read_observable
@@ -79,7 +81,7 @@ class Operators:
                 notes += operator.notes
                 notes += convention_warnings(operator, record.encoding, record.hamiltonian.reading)
             is_planned = name in stored and (given is None or is_several)
-            if is_planned and _is_same(operator, stored[name], True):
+            if is_planned and is_same(operator, stored[name], True):
                 known.add(name)
         return cls(operators, known, is_several, given is not None, tuple(notes))
 
@@ -90,23 +92,44 @@ class Operators:
         stages: Mitigation,
         groups: int,
         memo: Memo | None,
+        training: Sequence[Solved] = (),
     ) -> Read:
         operators = list(self.operators.values())
         if together := read_together(record, operators, stages):
+            if training:
+                raise InputError("a technique that joins the frames leaves no terms to train on")
             return self._from_replicates(*together, [])
         parts = parts_for(record, operators, estimator)
         if not any(part.coefficients.any() for part in parts):
             exact = [Average(0.0, 0.0, 1e9)] * len(operators)
             return Read(exact, np.zeros((len(exact),) * 2), [0.0] * len(exact), self.notes)
-        if stages or self.is_several:
+        if training:
+            found = self._from_replicates(
+                *self._trained(record, estimator, stages, training), parts
+            )
+        elif stages or self.is_several:
             found = self._from_replicates(*mitigated_parts(record, parts, stages, memo), parts)
         else:
             # One sum needs no replicates, and its error bar can rest on every mask.
             mean = average_of_sums([(own, e, column[:, 0]) for own, e, column in parts], groups)
             found = Read([mean], np.array([[mean.variance]]), [0.0], self.notes)
-        others = [k for k, each in enumerate(operators) if not _is_same(each, record.measured)]
+        others = [k for k, each in enumerate(operators) if not is_same(each, record.measured)]
         faint = (faint_note(parts[0].estimator, parts[0].coefficients[:, k]) for k in others)
         return found._replace(notes=found.notes + next(filter(None, faint), ()))
+
+    def _trained(
+        self, record: Record, estimator: str | None, stages: Mitigation, training: Sequence[Solved]
+    ) -> tuple[Outcome, np.ndarray]:
+        """Each training circuit is read as the record is."""
+        operators, circuits = list(self.operators.values()), []
+        for place, (own, exact) in enumerate(training):
+            with located(f"training circuit {place}"):
+                parts = parts_for(own, operators, estimator, like=record)
+                circuits.append(Reading(mitigated_parts(own, parts, stages, None)[0], parts, exact))
+        parts = parts_for(record, operators, estimator)
+        is_energy = len(operators) == 1 and is_same(operators[0], record.measured, True)
+        outcome = mitigated_parts(record, parts, stages, None)[0]
+        return trained(outcome, parts, circuits, operators[0].constant if is_energy else None)
 
     def _from_replicates(
         self, outcome: Outcome, coefficients: np.ndarray, parts: list[Part]
@@ -116,14 +139,16 @@ class Operators:
         doubts = np.array([doubt @ coefficients for doubt in outcome.doubts.values()])
         doubts = doubts.reshape(-1, coefficients.shape[1])
         unseen = sum(unseen_variance(*part) for part in parts) + np.zeros(len(totals[0]))
-        covariance = deviations.T @ deviations + doubts.T @ doubts + np.diag(unseen)
-        blocks = outcome.degrees_of_freedom + 1
-        averages = [
-            Average(float(value), float(variance), effective_freedom(own, blocks))
-            for value, variance, own in zip(totals[0], np.diagonal(covariance), deviations.T)
-        ]
+        residuals, bias = outcome.residuals, doubts.T @ doubts
+        bias = bias + residuals.covariance(coefficients) if residuals else bias
+        covariance = deviations.T @ deviations + bias + np.diag(unseen)
+        variances, blocks = np.diagonal(covariance), outcome.degrees_of_freedom + 1
+        freedom = np.array([effective_freedom(own, blocks) for own in deviations.T])
+        if residuals:
+            freedom = residuals.joint_freedom(freedom, np.diagonal(bias), variances)
+        averages = [Average(*map(float, own)) for own in zip(totals[0], variances, freedom)]
         lost = undivided_note(outcome.lost, None if self.is_several else coefficients[:, 0])
-        systematic = np.linalg.norm(doubts, axis=0).tolist()
+        systematic = np.sqrt(np.diagonal(bias)).tolist()
         return Read(averages, covariance, systematic, (*self.notes, *outcome.notes, *lost))
 
 
@@ -142,7 +167,7 @@ def parts_for(
         split = parts_in_bases(record, *as_columns(operators))
         return [Part(part, part.estimator, columns) for part, columns in split]
     by_frames = np.array(
-        [bool(record.scheme.frames) and _is_same(o, record.measured) for o in operators]
+        [bool(record.scheme.frames) and is_same(o, record.measured) for o in operators]
     )
     parts = []
     if record.scheme.first_frame or not by_frames.all():
@@ -191,11 +216,3 @@ def estimator_for(record: Record, terms: np.ndarray, name: str | None) -> Estima
     if name is not None or not is_shared or not len(stored.terms):
         return made
     return made.with_shares(np.where(places >= 0, stored.shares[:, places], made.shares))
-
-
-def _is_same(first: Hamiltonian, second: Hamiltonian, with_constant: bool = False) -> bool:
-    if with_constant and first.constant != second.constant:
-        return False
-    return np.array_equal(first.terms, second.terms) and np.allclose(
-        first.coefficients, second.coefficients, rtol=1e-13, atol=0
-    )

@@ -206,6 +206,15 @@ def plus(own: Hamiltonian, terms: np.ndarray, values: np.ndarray) -> tuple[np.nd
     return monomials.summed(both, np.append(own.coefficients, values))
 
 
+def is_same(first: Hamiltonian, second: Hamiltonian, with_constant: bool = False) -> bool:
+    """Whether they list the same terms with the same coefficients."""
+    if with_constant and first.constant != second.constant:
+        return False
+    return np.array_equal(first.terms, second.terms) and np.allclose(
+        first.coefficients, second.coefficients, rtol=1e-13, atol=0
+    )
+
+
 def require_modes(modes: int) -> None:
     """Refuses all but a whole number from 1 to `MAX_MODES`."""
     require_count("the number of modes", modes)

@@ -30,6 +30,7 @@ from jm_cirq.estimation.shots import Selection, Shots
 from jm_cirq.estimation.shrinkage import without_harm
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions import monomials
+from jm_cirq.mitigation.regression import Residuals
 from jm_cirq.mitigation.symmetry_checks import Checks
 
 FEWEST_BLOCKS, MOST_ENTRIES = 24, 4e7
@@ -71,6 +72,7 @@ class Outcome:
         slack: The share of a typical term's standard error at which an iteration may stop. It is 0
             except in a study's forecasts.
         job_rows: How many of the last replicates compare jobs.
+        residuals: After a regression on training circuits, what that misses.
     """
 
     record: Record
@@ -83,6 +85,7 @@ class Outcome:
     uncontrolled: np.ndarray | None = None
     slack: float = 0.0
     job_rows: int = 0
+    residuals: Residuals | None = None
 
     def combined(self, sums: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Sums of the terms, each with as much of the control variate as helps it.

@@ -63,7 +63,8 @@ class Train(Technique):
     def require(self, record: Record) -> None:
         if record.batches and self.name not in record.known:
             raise InputError(
-                "the record holds no twin circuits: ask for this mitigation when the run is planned"
+                "the record holds no twin circuits: ask for this mitigation when the run is "
+                "planned, or give analyze your own as training"
             )
 
     @classmethod

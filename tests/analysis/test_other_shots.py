@@ -218,7 +218,7 @@ def test_a_lattice_of_32_modes_is_split_exactly():
 def test_exact_terms_add_up_to_the_energy_of_planned_runs(options):
     vector = random_state(6, 3, np.random.default_rng(2), ups=2)[1]
     record = jm.Experiment(CHAIN, vector, **options).collect(2000, seed=1)
-    state = VectorState(vector)
+    state = record.encoding.decoded(VectorState(vector))
     assert exact_total(record, state) == pytest.approx(record.origin.exact_energy)
 
 
