@@ -18,7 +18,7 @@ from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import is_same
 from jm_cirq.fermions.states import State
 from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.mitigation.joining import Part
+from jm_cirq.mitigation.joining import Part, aligned
 from jm_cirq.mitigation.readings import Outcome, Readings
 from jm_cirq.mitigation.regression import FEWEST_CIRCUITS, Terms, regressed
 from jm_cirq.mitigation.train import Train
@@ -70,7 +70,7 @@ def read_solved(own: Record, exact: object, record: Record) -> Solved:
         raise InputError("it is the record of a sweep: give each point's, by record.at(place)")
     if not _measures_alike(own, record):
         raise InputError("it must have the same modes, spin order and settings as the record")
-    own = without_pending(own)[0].without_truth()
+    own = without_pending(own.with_turns())[0].without_truth()
     if isinstance(exact, numbers.Number) or getattr(exact, "ndim", None) == 0:
         if isinstance(exact, bool) or not (np.isfinite(exact) and np.imag(exact) == 0):  # type: ignore[call-overload]
             raise InputError(f"its energy must be a real number, not {exact!r}")
@@ -127,11 +127,8 @@ def trained(
         The corrected outcome, and [its column, operator] the coefficients.
     """
     coefficients = np.vstack([part.coefficients for part in parts])
-    rows = max(len(each.values) for each in (outcome, *(own.outcome for own in circuits)))
-    values, *measured = (
-        np.vstack([each.values, np.tile(each.values[0], (rows - len(each.values), 1))])
-        for each in (outcome, *(own.outcome for own in circuits))
-    )
+    outcomes = [outcome, *(own.outcome for own in circuits)]
+    values, *measured = aligned([each.values for each in outcomes], outcomes)
     exact = [_exact(place, own) for place, own in enumerate(circuits)]
     terms, lost = _grouped(parts, outcome.terms), outcome.lost
     doubts = outcome.doubts
@@ -151,9 +148,18 @@ def trained(
         coefficients = np.ones((1, 1))
     values, residuals = regressed(values, np.array(measured), np.array(exact), terms)
     notes = [*outcome.notes, *(residuals.notes if residuals else [TOO_FEW])]
-    # The residuals measure what all the techniques leave, so their own allowances give way.
-    changes = {"doubts": {} if residuals else doubts, "uncontrolled": None, "residuals": residuals}
-    return replace(outcome, values=values, lost=lost, notes=notes, **changes), coefficients  # type: ignore[arg-type]
+    corrected = replace(
+        outcome,
+        values=values,
+        # The residuals measure what all the techniques leave, so their own allowances give way.
+        doubts={} if residuals else doubts,
+        lost=lost,
+        notes=notes,
+        uncontrolled=None,
+        job_rows=max(each.job_rows for each in outcomes),
+        residuals=residuals,
+    )
+    return corrected, coefficients
 
 
 def _exact(place: int, circuit: Reading) -> float | np.ndarray:

@@ -7,7 +7,7 @@ from jm_cirq.bias.means import NONE_KEPT
 from jm_cirq.bias.question import Question
 from jm_cirq.bias.scan import FaultScan, RoundScan
 from jm_cirq.bias.targets import Targets
-from jm_cirq.circuits.variant import Variant
+from jm_cirq.circuits.variant import STATE, Variant
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.names import element_name
@@ -16,8 +16,7 @@ from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.symmetry_checks import SELECTION, Checks
 from jm_cirq.noise.circuit_parts import circuit_layers
 from jm_cirq.noise.scanning import Placed, scanned
-from jm_cirq.preparations.symmetries import checked_symmetries
-from jm_cirq.setups.drafting import blank_record
+from jm_cirq.setups.drafting import blank_record, looked_at
 from jm_cirq.setups.setup import Setup
 from jm_cirq.simulation.simulation import Simulation
 
@@ -49,7 +48,8 @@ def fault_scan(
         setup.compiler,
         Targets.of(setup, question.kind, None, question.has_state),
     )
-    record = blank_record(setup, 0, checked_symmetries(setup.preparation, setup.hamiltonian), None)
+    gates = setup.whole_compiler.preparations.get((0, STATE)) if mitigation else None
+    record = blank_record(setup, 0, looked_at(setup, gates)[0], None)
     checks = Checks(record) if mitigation.suited_to(record) else None
     notes, settings = question.notes(setup, targets, compiled=False), question.settings(setup)
     notes += [LONE_FAULT] * (simulation.options.model is not None)

@@ -41,19 +41,22 @@ def mitigated_parts(
     return _joined(record, outcomes), np.vstack([part.coefficients for part in parts])
 
 
+def aligned(arrays: Sequence[np.ndarray], outcomes: Sequence[Outcome]) -> list[np.ndarray]:
+    """Each outcome's array of replicates, with as many rows for masks and for jobs as any has."""
+    rows = max(len(outcome.values) - outcome.job_rows for outcome in outcomes)
+    job_rows, filled = max(outcome.job_rows for outcome in outcomes), []
+    for array, outcome in zip(arrays, outcomes):
+        masks, jobs = np.split(array, [len(array) - outcome.job_rows])
+        filled.append(np.tile(array[0], (rows + job_rows, 1)))
+        filled[-1][: len(masks)], filled[-1][rows : rows + len(jobs)] = masks, jobs
+    return filled
+
+
 def _joined(record: Record, outcomes: Sequence[Outcome]) -> Outcome:
     """Side by side. Rows stay aligned, so a calibration that parts share counts as one."""
-    rows = max(len(outcome.values) - outcome.job_rows for outcome in outcomes)
-    job_rows = max(outcome.job_rows for outcome in outcomes)
-
-    def filled_up(array: np.ndarray, outcome: Outcome) -> np.ndarray:
-        masks, jobs = np.split(array, [len(array) - outcome.job_rows])
-        full = np.tile(array[0], (rows + job_rows, 1))
-        full[: len(masks)], full[rows : rows + len(jobs)] = masks, jobs
-        return full
 
     def side_by_side(arrays: list[np.ndarray]) -> np.ndarray:
-        return np.hstack(list(map(filled_up, arrays, outcomes)))
+        return np.hstack(aligned(arrays, outcomes))
 
     plain = [o.values if o.uncontrolled is None else o.uncontrolled for o in outcomes]
     causes = dict.fromkeys(cause for outcome in outcomes for cause in outcome.doubts)
@@ -67,7 +70,7 @@ def _joined(record: Record, outcomes: Sequence[Outcome]) -> Outcome:
         min(outcome.degrees_of_freedom for outcome in outcomes),
         _one_of_each_kind(notes, "settings" if record.bases else "frames"),
         side_by_side(plain) if any(o.uncontrolled is not None for o in outcomes) else None,
-        job_rows=job_rows,
+        job_rows=max(outcome.job_rows for outcome in outcomes),
     )
 
 

@@ -13,6 +13,7 @@ from jm_cirq.circuits.variant import STATE
 from jm_cirq.common.errors import TooLarge
 from jm_cirq.common.version import versions
 from jm_cirq.common.work import progress
+from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.metadata import Origin, Symmetries
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.states import GaussianState
@@ -47,10 +48,7 @@ def drafted(
             for setup, point in itertools.zip_longest(setups, params or ()):
                 own = setup.preparation
                 gates = setup.native_preparation.circuit if with_gates and own.has_gates else None
-                sector, free_state, notes = _looked_at(setup)
-                if gates and setup.hamiltonian.electrons is None and sector.parity is None:
-                    sector, inferred = inferred_symmetries(sector, gates, own.encoding)
-                    notes += inferred
+                sector, free_state, notes = looked_at(setup, gates)
                 record = blank_record(setup, seed, sector, free_state)
                 record = record.noting(*setup.all_notes(compiled=with_gates), *notes)
                 yield Subject(record, gates, own.is_near_ground, point)
@@ -79,7 +77,18 @@ def blank_record(setup: Setup, seed: int, sector: Symmetries, free_state: str | 
     )
 
 
-def _looked_at(setup: Setup) -> tuple[Symmetries, str | None, tuple[str, ...]]:
+def looked_at(
+    setup: Setup, gates: NativeCircuit | None
+) -> tuple[Symmetries, str | None, tuple[str, ...]]:
+    """The state's symmetries, its kind if it is one of free fermions, and notes on those."""
+    sector, free_state, notes = _as_stated(setup)
+    if gates and setup.hamiltonian.electrons is None and sector.parity is None:
+        sector, inferred = inferred_symmetries(sector, gates, setup.encoding)
+        notes += inferred
+    return sector, free_state, notes
+
+
+def _as_stated(setup: Setup) -> tuple[Symmetries, str | None, tuple[str, ...]]:
     preparation, hamiltonian = setup.preparation, setup.hamiltonian
     try:
         notes = outside_sector_note(preparation, hamiltonian)

@@ -10,8 +10,8 @@ from jm_cirq.fermions.states import GaussianState, require_vector_memory
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.draft import Draft, Subject
 from jm_cirq.plans.masks import split_masks
-from jm_cirq.preparations.symmetries import checked_symmetries, free_kind, stated_symmetries
-from jm_cirq.setups.drafting import blank_record
+from jm_cirq.preparations.symmetries import stated_symmetries
+from jm_cirq.setups.drafting import blank_record, looked_at
 from jm_cirq.simulation.backends import require_able
 
 
@@ -32,13 +32,14 @@ def preflight(
     )
     if noisy := noise.on(sketch.whole_compiler, sketch.device):
         noisy.program(Variant.data(len(scheme.settings) - 1))
+    gates = sketch.whole_compiler.preparations.get((0, STATE))
     if preparation.is_solved_later:
         sector, free = stated_symmetries(candidate_sectors(sketch.hamiltonian)[0]), None
     else:
-        sector, free = checked_symmetries(preparation, sketch.hamiltonian), free_kind(preparation)
+        sector, free = looked_at(sketch, gates)[:2]
     # The paper's optimised weights would need the state.
     estimator = resolved.estimator.removesuffix("-optimized")
     record = blank_record(dataclasses.replace(sketch, estimator_name=estimator), 0, sector, free)
-    subject = Subject(record, sketch.whole_compiler.preparations.get((0, STATE)))
+    subject = Subject(record, gates)
     draft = Draft.of([subject], sketch.compiler, mitigation, sketch.device, sketch.compile_added)
     split_masks(draft.workload.fractions, shots, repetitions)

@@ -248,3 +248,10 @@ def test_a_scan_warns_of_the_settings_that_it_leaves_out():
     with pytest.warns(jm.AccuracyWarning, match="setting 0 counts electrons"):
         scan = jm.Experiment("hubbard:1x2").scan("depolarize2=0.1", mitigation="postselect")
     assert 0 not in scan.rounds and "left out" in jm.plot(scan).get_supxlabel().replace("\n", " ")
+
+
+def test_a_scan_checks_the_parity_that_a_circuits_gates_fix():
+    circuit = cirq.Circuit(cirq.X(cirq.LineQubit(0)), cirq.I.on_each(cirq.LineQubit.range(4)))
+    experiment = jm.Experiment(4, circuit, scheme="four-round")
+    scan = experiment.scan("x@0_0", moment="mask", mitigation="postselect")
+    assert [own.kept.item() for own in scan.rounds.values()] == [0] * 4
