@@ -158,10 +158,12 @@ class Plan(Noted):
     def identity(self) -> str:
         """By which a saved record is known to be a run of this plan."""
         record = self.workload.record
+        if record.origin.run:
+            return record.origin.run
         jobs = [(vars(batch.variant), batch.masks, batch.repetitions) for batch in record.batches]
         content = [self.workload.compiler.to_data(), self.request, record.wiring.qubits, jobs]
         text = json.dumps(content, default=lambda array: repr(array.tolist()))
-        return record.origin.run or hashlib.sha256(text.encode()).hexdigest()
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def blank_record(self) -> Record:
         """A record without bits that carries this plan, so that a run can go on from its file."""
