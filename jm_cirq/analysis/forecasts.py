@@ -186,4 +186,7 @@ class Forecaster:
         ) or mitigated_parts(record, self._parts, stages, memo, thinning)
         doubts = np.array([doubt @ coefficients for doubt in outcome.doubts.values()])
         systematic = np.linalg.norm(doubts.reshape(-1, len(operators)), axis=0)
+        if outcome.residuals:
+            measured = np.diagonal(outcome.residuals.covariance(coefficients))
+            systematic = np.sqrt(systematic**2 + measured)
         return _Analysis(outcome.combined(lambda v: v @ coefficients), systematic, outcome)

@@ -77,6 +77,7 @@ def rdm(
     estimator = estimator_for(record, terms, "pooled")
     notes += faint_note(estimator)
     systematic: np.ndarray | float = 0.0
+    loose: np.ndarray | float = 0.0
 
     def elements_of(rows: np.ndarray) -> np.ndarray:
         return np.array([table.matrix @ as_users(row) for row in rows])
@@ -97,11 +98,15 @@ def rdm(
         variances = scatter.powers[1]
         freedom = freedom_of(outcome.degrees_of_freedom + 1, variances, scatter.powers[3])
         systematic = sum((table.matrix @ as_users(row)) ** 2 for row in outcome.doubts.values())
+        if residuals := outcome.residuals:
+            measured, loose = (residuals.errors(elements_of) ** 2).sum(axis=0), residuals.loose
+            freedom = residuals.joint_freedom(freedom, measured, variances + measured)
+            systematic += measured
         notes += (*outcome.notes, *undivided_note(outcome.lost))
     else:
         values, variances, freedom = _plain(record, estimator, table, as_users)
     # A rotation of the orbitals mixes the terms, so the typical allowance then serves for all.
-    unseen = unseen_term_variances(record, estimator)
+    unseen = unseen_term_variances(record, estimator) + loose
     if record.encoding.orbitals is not None:
         unseen = np.median(unseen)
     unseen = table.matrix.power(2) @ np.broadcast_to(unseen, table.matrix.shape[1])

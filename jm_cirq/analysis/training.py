@@ -10,25 +10,18 @@ import numpy as np
 from jm_cirq.analysis.exact_terms import exact_terms
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError, located
-from jm_cirq.common.notes import Note
 from jm_cirq.estimation.pending_jobs import without_pending
 from jm_cirq.estimation.record import Record
-from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.hamiltonian import is_same
 from jm_cirq.fermions.states import State
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.joining import Part, aligned
 from jm_cirq.mitigation.readings import Outcome, Readings
-from jm_cirq.mitigation.regression import FEWEST_CIRCUITS, Terms, regressed
+from jm_cirq.mitigation.regression import Terms
 from jm_cirq.mitigation.train import Train
 
 TrainingLike: TypeAlias = Sequence[tuple[Any, Any]]
-TOO_FEW = Note.warning(
-    f"with fewer than {FEWEST_CIRCUITS} training circuits none can be left out, so the bias that "
-    "remains is not in the error bar",
-    "few-trained",
-)
 
 
 class Solved(NamedTuple):
@@ -130,8 +123,8 @@ def trained(
     outcomes = [outcome, *(own.outcome for own in circuits)]
     values, *measured = aligned([each.values for each in outcomes], outcomes)
     exact = [_exact(place, own) for place, own in enumerate(circuits)]
-    terms, lost = _grouped(parts, outcome.terms), outcome.lost
-    doubts = outcome.doubts
+    owners = np.repeat(np.arange(len(parts)), [len(part.coefficients) for part in parts])
+    terms, lost, doubts = Terms.of(outcome.terms, owners), outcome.lost, outcome.doubts
     if any(isinstance(own, float) for own in exact):
         if constant is None:
             raise InputError(
@@ -146,20 +139,11 @@ def trained(
         doubts = {cause: doubt @ coefficients for cause, doubt in doubts.items()}
         terms, lost = Terms(np.zeros(1, int), np.zeros(1, bool)), lost @ np.abs(coefficients)
         coefficients = np.ones((1, 1))
-    values, residuals = regressed(values, np.array(measured), np.array(exact), terms)
-    notes = [*outcome.notes, *(residuals.notes if residuals else [TOO_FEW])]
-    corrected = replace(
-        outcome,
-        values=values,
-        # The residuals measure what all the techniques leave, so their own allowances give way.
-        doubts={} if residuals else doubts,
-        lost=lost,
-        notes=notes,
-        uncontrolled=None,
-        job_rows=max(each.job_rows for each in outcomes),
-        residuals=residuals,
+    job_rows = max(each.job_rows for each in outcomes)
+    own = replace(
+        outcome, values=values, doubts=doubts, lost=lost, uncontrolled=None, job_rows=job_rows
     )
-    return corrected, coefficients
+    return own.trained(np.array(measured), np.array(exact), terms), coefficients
 
 
 def _exact(place: int, circuit: Reading) -> float | np.ndarray:
@@ -167,11 +151,3 @@ def _exact(place: int, circuit: Reading) -> float | np.ndarray:
         return circuit.exact
     with located(f"training circuit {place}"):
         return np.concatenate([exact_terms(part, circuit.exact) for part in circuit.parts])
-
-
-def _grouped(parts: list[Part], terms: np.ndarray) -> Terms:
-    """By part and degree, with the diagonal terms apart."""
-    owners = np.repeat(np.arange(len(parts)), [len(part.coefficients) for part in parts])
-    diagonal = monomials.is_diagonal(terms)
-    kinds = np.column_stack([owners, monomials.degrees(terms), diagonal])
-    return Terms(np.unique(kinds, axis=0, return_inverse=True)[1], diagonal)

@@ -71,6 +71,8 @@ def _joined(record: Record, outcomes: Sequence[Outcome]) -> Outcome:
         _one_of_each_kind(notes, "settings" if record.bases else "frames"),
         side_by_side(plain) if any(o.uncontrolled is not None for o in outcomes) else None,
         job_rows=max(outcome.job_rows for outcome in outcomes),
+        # Only a record of one part is trained before its parts are joined.
+        residuals=outcomes[0].residuals,
     )
 
 

@@ -30,7 +30,7 @@ from jm_cirq.estimation.shots import Selection, Shots
 from jm_cirq.estimation.shrinkage import without_harm
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions import monomials
-from jm_cirq.mitigation.regression import Residuals
+from jm_cirq.mitigation.regression import TOO_FEW, Residuals, Terms, regressed
 from jm_cirq.mitigation.symmetry_checks import Checks
 
 FEWEST_BLOCKS, MOST_ENTRIES = 24, 4e7
@@ -104,6 +104,22 @@ class Outcome:
             return totals
         return with_jobs(totals, own, self.job_rows, self.degrees_of_freedom)
 
+    def trained(self, measured: np.ndarray, exact: np.ndarray, terms: Terms) -> "Outcome":
+        """Regresses the values on training circuits that went through the same techniques.
+
+        Args:
+            measured: Their values, as [circuit, replicate, term].
+            exact: Those without noise, as [circuit, term].
+            terms: How the terms are grouped.
+
+        Returns:
+            A copy. Its residuals measure what all techniques leave, in place of their `doubts`.
+        """
+        values, residuals = regressed(self.values, measured, exact, terms)
+        notes = [*self.notes, *(residuals.notes if residuals else [TOO_FEW])]
+        doubts = {} if residuals else self.doubts
+        return replace(self, values=values, doubts=doubts, notes=notes, residuals=residuals)
+
     def first(self, count: int) -> "Outcome":
         """Drops the terms that only techniques asked for.
 
@@ -119,6 +135,7 @@ class Outcome:
             values=self.values[:, :count],
             doubts={cause: doubt[:count] for cause, doubt in self.doubts.items()},
             lost=self.lost[:count],
+            residuals=self.residuals and self.residuals.first(count),
             uncontrolled=None if self.uncontrolled is None else self.uncontrolled[:, :count],
         )
 
@@ -155,6 +172,7 @@ class Readings:
         faults: The errors that the identity's circuit makes, as its folds measure them, or 0.
         doubts: Systematic errors: for each cause and setting, a bias that may be left in the
             corrected values.
+        training: Training circuits' measured and exact values, for `Outcome.trained` in the end.
         notes: For the result. A technique may add its own.
         provided: What the run's techniques provide.
         memo: Slow results that techniques keep, from the vacuum's circuits alone. They are shared
@@ -198,6 +216,7 @@ class Readings:
         self.notes: list[str] = []
         self.doubts: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
         self.faults = 0.0
+        self.training: tuple[np.ndarray, np.ndarray] | None = None
         self.corrections: dict[int, Callable[[Variant, np.ndarray], np.ndarray]] = {}
         self.values = {k: self.measured(self.variant(k)) for k in settings}
         self.dampings = {k: np.ones((self.blocks + 1, 1)) for k in settings}
@@ -410,7 +429,7 @@ class Readings:
             total = sum(share_of[k] * part for k, part in parts.items())
             return np.asarray(total)[..., : self.wanted]
 
-        return Outcome(
+        outcome = Outcome(
             self.record,
             self.terms[: self.wanted],
             mixed({k: self.corrected(k) for k in self.settings}),
@@ -420,6 +439,9 @@ class Readings:
             self.notes,
             job_rows=self.job_rows,
         )
+        if self.training is None:
+            return outcome
+        return outcome.trained(*self.training, Terms.of(outcome.terms))
 
     def replicates(self, sums: np.ndarray, shots: np.ndarray, variant: Variant) -> np.ndarray:
         """Makes replicates of a mean of your own.

@@ -6,13 +6,15 @@ value is then read off that line, and drawn towards the training circuits' mean 
 misses them, unless the state is seen to lie elsewhere.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from jm_cirq.common.notes import Note
+from jm_cirq.fermions import monomials
 
 # With fewer circuits, those that are left out say nothing about the bias.
 FEWEST_CIRCUITS = 3
@@ -23,6 +25,11 @@ FAR_OUTSIDE = 2
 # How far a damping may be from the guess that takes the offsets for noise.
 GUESS_DOUBT = 0.25
 LEAST_DAMPING, TINY = 0.05, 1e-20
+TOO_FEW = Note.warning(
+    f"with fewer than {FEWEST_CIRCUITS} training circuits none can be left out, so the bias that "
+    "remains is not in the error bar",
+    "few-trained",
+)
 
 
 class Terms(NamedTuple):
@@ -30,6 +37,13 @@ class Terms(NamedTuple):
 
     groups: np.ndarray
     centred: np.ndarray
+
+    @classmethod
+    def of(cls, terms: np.ndarray, parts: np.ndarray | int = 0) -> "Terms":
+        """By each term's part and degree, with the diagonal terms apart."""
+        diagonal = monomials.is_diagonal(terms)
+        kinds = np.column_stack(np.broadcast_arrays(parts, monomials.degrees(terms), diagonal))
+        return cls(np.unique(kinds, axis=0, return_inverse=True)[1], diagonal)
 
 
 @dataclass(frozen=True)
@@ -51,14 +65,21 @@ class Residuals:
         share = own / (totals + TINY)
         return 1 / (share**2 / (len(self.left_out) - 1) + (1 - share) ** 2 / others)
 
+    def first(self, count: int) -> "Residuals":
+        return replace(self, left_out=self.left_out[..., :count], loose=self.loose[:count])
+
     def covariance(self, coefficients: np.ndarray) -> np.ndarray:
         """[operator, operator] of the systematic errors, from [term, operator] coefficients."""
-        sums = self.left_out @ coefficients
-        errors, noise = sums[:, 0], ((sums[:, 1:] - sums[:, :1]) ** 2).sum(axis=1).mean(axis=0)
+        errors = self.errors(lambda rows: rows @ coefficients)
+        return errors.T @ errors + (coefficients.T * self.loose) @ coefficients
+
+    def errors(self, sums: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """[circuit, sum] under a linear map. With `loose`, their squares add up to the variance."""
+        found = [(own[0], _variance(own)) for own in map(sums, self.left_out)]
+        errors, noises = map(np.array, zip(*found))
         squares = (errors**2).sum(axis=0)
-        sizes = _beyond_noise(squares, noise, len(errors)) * max(1.0, self.distance) ** 2
-        directions = errors * np.sqrt(sizes / (squares + TINY))
-        return directions.T @ directions + (coefficients.T * self.loose) @ coefficients
+        sizes = _beyond_noise(squares, noises.mean(axis=0), len(errors))
+        return errors * np.sqrt(sizes / (squares + TINY)) * max(1.0, self.distance)
 
     @property
     def notes(self) -> list[Note]:

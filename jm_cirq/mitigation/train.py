@@ -10,21 +10,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jm_cirq.circuits.variant import DATA, Variant
-from jm_cirq.common.errors import InputError
+from jm_cirq.common.errors import InputError, require_count
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
+from jm_cirq.mitigation.ensemble import STATES, TWIN, keeps_sector, plan_twins, read_twins
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, spread
 from jm_cirq.mitigation.symmetry_checks import group_labels
 from jm_cirq.mitigation.technique import EXTRAPOLATION, MEANS, Technique
 from jm_cirq.mitigation.zne import PAIRED_ERRORS
-from jm_cirq.preparations.charges import symmetries_within
 from jm_cirq.preparations.solvable import SolvableState
 from jm_cirq.preparations.twins import Twin, twins
 
-TWIN = "twin"
+MOST_CIRCUITS = 50
 # With fewer expected errors than this, extrapolation leaves so little in the settings with gates
 # that a twin there would add more variance than it removes bias.
 SHALLOW_FAULTS = 0.4
@@ -53,14 +53,28 @@ class Train(Technique):
     so what remains in it is what they leave: use it after `zne`. If its off-diagonal terms resemble
     the state's, the rest of the state's signal is rescaled as the twin's is. A share of the twin's
     error joins the error bar, for the bias that the two may not have in common.
+
+    Attributes:
+        circuits: With more than one, as in "train:circuits=6", the state is regressed on up to so
+            many twins, and their left-out residuals give the systematic error.
     """
 
     name = "train"
     order = 50
     works_on = MEANS
     knows_frames = True
+    circuits: int = 1
+
+    def __post_init__(self) -> None:
+        require_count("the number of training circuits", self.circuits)
+        if self.circuits > MOST_CIRCUITS:
+            raise InputError(f"train takes at most {MOST_CIRCUITS} circuits, not {self.circuits}")
 
     def require(self, record: Record) -> None:
+        if self.circuits > 1 and record.scheme.frames:
+            raise InputError("several training circuits do not go with frames: use train alone")
+        if record.batches and self.circuits > 1 and self not in self.found_in(record):
+            raise InputError(f"the record was not planned with {self}")
         if record.batches and self.name not in record.known:
             raise InputError(
                 "the record holds no twin circuits: ask for this mitigation when the run is "
@@ -70,7 +84,8 @@ class Train(Technique):
     @classmethod
     def found_in(cls, record: Record) -> list["Train"]:
         """Itself, if the `record` holds a twin."""
-        return [cls()] * (cls.name in record.known)
+        known = record.known.get(cls.name)
+        return [] if known is None else [cls(known.get("circuits", 1))]
 
     def why_idle(self, record: Record, provided: Collection[str]) -> str | None:
         if record.wiring.preparation_gates:
@@ -88,6 +103,9 @@ class Train(Technique):
                 "train finds no solvable twin of this circuit with its electrons and spin. Give "
                 "the circuit in its own gates, not compiled, or use zne alone"
             )
+        if self.circuits > 1:
+            planning.known[self.name] = plan_twins(planning, twin, self.circuits)
+            return
         planning.add_preparation(TWIN, twin.circuit)
         planning.known[self.name] = twin.state.to_data()
         if (covariance := twin.state.covariance) is not None:
@@ -110,9 +128,12 @@ class Train(Technique):
         return variant.kind == TWIN
 
     def apply(self, readings: Readings) -> None:
+        if STATES in (known := readings.record.known[self.name]):
+            read_twins(readings, known, self)
+            return
         twin = readings.of_preparation(Variant(TWIN, preparation=TWIN), before=self)
         state, frame = (
-            SolvableState.from_data(readings.record.known[self.name]),
+            SolvableState.from_data(known),
             readings.record.frame,
         )
         truth = (state.turned(frame.rotation.matrix) if frame else state).expectations(twin.terms)
@@ -223,7 +244,4 @@ def usable_twin(circuit: NativeCircuit, record: Record) -> Twin | None:
     Returns:
         The twin's gates and exact state, or None if no twin has those symmetries.
     """
-    for twin in twins(circuit, record.encoding):
-        if symmetries_within(twin.state, record.sector, record.encoding) == record.sector:
-            return twin
-    return None
+    return next((own for own in twins(circuit, record.encoding) if keeps_sector(own, record)), None)

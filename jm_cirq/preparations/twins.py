@@ -6,8 +6,10 @@ Twins are found from the gates alone, in polynomial time. The circuit itself is 
 
 import dataclasses
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,9 @@ from jm_cirq.preparations.solvable import SolvableState
 QUARTER = math.pi / 2
 # A pulse whose angle became 0 keeps this many radians, or hardware would skip it and its noise.
 FAINT_PULSE = 2e-6
+# The random shifts of a varied twin's angles, in radians: of those that stay, and of those that are
+# then rounded. The latter grow with each try, as many roundings give the same twin.
+TRIES, FREE_SHIFT, ROUNDED_SHIFTS = 60, 0.35, (0.6, 2.4)
 
 
 class Twin(NamedTuple):
@@ -53,6 +58,29 @@ def twins(circuit: NativeCircuit, encoding: Encoding) -> list[Twin]:
     return sorted(found, key=lambda twin: -round(twin.closeness, 9))
 
 
+def varied_twins(circuit: NativeCircuit, encoding: Encoding) -> Iterator[Twin]:
+    """Others around the circuit, ever further from it. The same circuit gives the same ones."""
+    steps, majoranas = circuit.steps(), majorana_strings(encoding, circuit.size)
+    rng = np.random.default_rng(0)
+    for width, nearest in zip(
+        np.linspace(*ROUNDED_SHIFTS, TRIES), cycle((_nearest_quarter, _nearest_half))
+    ):
+        shifts: dict[float, float] = defaultdict(rng.normal)
+        rounded = partial(_shifted, shifts=shifts, width=width, then=nearest)
+        free = partial(_shifted, shifts=shifts, width=FREE_SHIFT, then=float)
+        changed, closeness = _keeping_free_rotations(steps, majoranas, rounded, free)
+        twin = _with_steps(circuit, changed)
+        if (state := SolvableState.of(twin, encoding)) is not None:
+            yield Twin(twin, state, closeness)
+
+
+def _shifted(
+    angle: float, shifts: dict[float, float], width: float, then: Callable[[float], float]
+) -> float:
+    """Angles of one size move alike, as the rotations of a gate that conserves electrons must."""
+    return then(angle + math.copysign(width, angle) * shifts[round(abs(angle), 7)])
+
+
 def _nearest_quarter(angle: float) -> float:
     # Equal angles must go the same way, though rounding may have parted them at a tie.
     return round(round(angle / QUARTER, 9)) * QUARTER
@@ -63,7 +91,10 @@ def _nearest_half(angle: float) -> float:
 
 
 def _keeping_free_rotations(
-    steps: list[Step], majoranas: list[Pauli], rounded: Callable[[float], float]
+    steps: list[Step],
+    majoranas: list[Pauli],
+    rounded: Callable[[float], float],
+    free: Callable[[float], float] = float,
 ) -> tuple[list[Step], float]:
     """From the end backwards: a rotation stays if, seen from there, it is of two Majoranas."""
     tableau, closeness, changed = Tableau(len(majoranas) // 2), 1.0, list[Step]()
@@ -80,6 +111,8 @@ def _keeping_free_rotations(
                 closeness *= math.cos((angle - rounded(angle)) / 2) ** 2
                 angle = rounded(angle)
                 tableau.apply((qubits, Local().then_rotation(axis, -angle)))
+            else:
+                angle = free(angle)
             rotations.append((axis, angle))
         rebuilt = Local()
         for axis, angle in reversed(rotations):
