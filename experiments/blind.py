@@ -29,7 +29,7 @@ import jm_cirq as jm
 FIT_TOLERANCE = 2e-5
 
 
-def simulate(seed: int, without: Sequence[str]) -> tuple[jm.Record, dict, float]:
+def simulate(seed: int, without: Sequence[str], mitigation: str) -> tuple[jm.Record, dict, float]:
     """The record, the facts that it is scored by, and the processor's CPU seconds."""
     for_case, for_faults, for_chip, for_calibration, for_shots = np.random.default_rng(seed).spawn(
         5
@@ -39,7 +39,7 @@ def simulate(seed: int, without: Sequence[str]) -> tuple[jm.Record, dict, float]
     experiment = jm.Experiment(**case.options, device=DEVICE, calibration=calibration)
     if isinstance(case.options["state"], str):
         require_exact_fit(experiment, case)
-    plan = experiment.plan(case.shots, mitigation="auto", seed=seed)
+    plan = experiment.plan(case.shots, mitigation=mitigation, seed=seed)
     record = plan.run(processor)
     if processor.shots_taken != plan.shots:
         raise RuntimeError(f"the processor failed some jobs of seed {seed}: {record.notes}")
@@ -58,7 +58,7 @@ def require_exact_fit(experiment: jm.Experiment, case: Case) -> None:
 
 
 def score(seed: int, record: jm.Record, facts: dict) -> Iterator[scores.Result]:
-    mitigated = jm.analyze(record, mitigation="auto").observables
+    mitigated = jm.analyze(record).observables
     for name, exact in facts["exact"].items():
         own = mitigated[name]
         low, high = own.interval()
@@ -76,7 +76,9 @@ def score(seed: int, record: jm.Record, facts: dict) -> Iterator[scores.Result]:
         )
 
 
-def run(seed: int, without: Sequence[str], keep: Path | None) -> tuple[str, list[scores.Result]]:
+def run(
+    seed: int, without: Sequence[str], keep: Path | None, mitigation: str
+) -> tuple[str, list[scores.Result]]:
     """The run's description, and its results."""
     warnings.simplefilter("ignore", jm.AccuracyWarning)
     started, simulating = time.process_time(), 0.0
@@ -85,7 +87,7 @@ def run(seed: int, without: Sequence[str], keep: Path | None) -> tuple[str, list
         record = jm.Record.load(stem.with_suffix(".record"))
         facts = json.loads(stem.with_suffix(".json").read_text("utf-8"))
     else:
-        record, facts, simulating = simulate(seed, without)
+        record, facts, simulating = simulate(seed, without, mitigation)
         if stem:
             keep.mkdir(parents=True, exist_ok=True)
             record.save(stem.with_suffix(".record"))
@@ -114,7 +116,9 @@ def faults_in(text: str) -> list[str]:
 
 
 def each_run(arguments: argparse.Namespace) -> Iterator[tuple[str, list[scores.Result]]]:
-    one = functools.partial(run, without=arguments.without, keep=arguments.keep)
+    one = functools.partial(
+        run, without=arguments.without, keep=arguments.keep, mitigation=arguments.mitigation
+    )
     if arguments.processes <= 1:
         yield from map(one, arguments.seeds)
         return
@@ -136,6 +140,7 @@ def main() -> None:
         metavar="FOLDER",
         help="saves the runs, and only analyses those that it has. Empty it when plans change",
     )
+    parser.add_argument("--mitigation", default="auto", help="that the runs are planned with")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument(
         "--without",
