@@ -77,7 +77,7 @@ def score(seed: int, record: jm.Record, facts: dict) -> Iterator[scores.Result]:
 
 
 def run(
-    seed: int, without: Sequence[str], keep: Path | None, mitigation: str
+    seed: int, without: Sequence[str], keep: Path | None, mitigation: str = "auto"
 ) -> tuple[str, list[scores.Result]]:
     """The run's description, and its results."""
     warnings.simplefilter("ignore", jm.AccuracyWarning)

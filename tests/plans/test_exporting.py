@@ -31,7 +31,7 @@ def test_exported_protos_give_the_exact_energy(device, gate, gamma, scheme, tmp_
     experiment = jm.Experiment(
         hamiltonian, preparation, scheme=scheme, gamma=gamma, device=device, gate=gate
     )
-    manifest = experiment.export(tmp_path, shots=24_000, repetitions=200, seed=1)
+    manifest = experiment.export(tmp_path, shots=60_000, repetitions=200, seed=1)
     assert experiment.scheme.grid.rows == 3
     chip = load_device(device).chip
     for job, circuit, sweep, repetitions in jobs_from_protos(tmp_path):
