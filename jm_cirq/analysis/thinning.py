@@ -29,9 +29,9 @@ def has_finish(technique: Stage) -> bool:
     return type(technique).finish is not Technique.finish
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Thinning:
-    """A `Reader` for one analysis.
+    """A `Reader` for one analysis, which fills in `kept`, `unfinished` and `finishes`.
 
     Attributes:
         kept: What all analyses of the record share.
@@ -90,8 +90,8 @@ class ThinnedReadings(Readings):
         return self._thinned(super().replicates(sums, shots, variant), variant)
 
     def uncontrolled(self) -> Readings | None:
-        if (other := super().uncontrolled()) is not None:
-            vars(other)["_is_plain"] = True
+        if isinstance(other := super().uncontrolled(), ThinnedReadings):
+            other._is_plain = True
         return other
 
     def mitigated(self) -> Outcome:
