@@ -17,7 +17,7 @@ from jm_cirq.common.units import HARTREE, shown_unit
 from jm_cirq.plots.files import Picture, literal
 
 ACCURACY_MHA, MOST_PANELS = 1.6, 24
-# Errors that vanish are drawn here, since the axes are logarithmic.
+# Smaller errors are rounding. They have no place on logarithmic axes, so a panel names them.
 SMALLEST = 1e-12
 BARS = (("best, or tied with it", "#3182bd"), ("behind", "#c6dbef"), ("worse than none", "#fd8d3c"))
 # These stay apart for colour-blind readers, and the markers do in grey.
@@ -51,6 +51,7 @@ def shots_figure(panels: Sequence[Panel], named: Sequence[str]) -> Figure:
             if own := lines.get(name):
                 _draw(axes, name, own, "shots", factor, style, _curve(own, factor))
         axes.set(xscale="log", xlabel="shots")
+        _shots_ticks(axes, [row["shots"] for row in panel.rows])
         _error_axis(axes, panel.unit, "y")
     _legend(figure, loc="outside lower center", ncols=2)
     return figure
@@ -103,6 +104,17 @@ def strength_figure(panels: Sequence[Panel], named: Sequence[str]) -> Figure:
         _error_axis(axes, panel.unit, "y")
     _legend(figure, loc="outside lower center", ncols=2)
     return figure
+
+
+def _shots_ticks(axes: Axes, shots: Sequence[int]) -> None:
+    """Over a short span, powers of ten are too few, and the labels between them overprint."""
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    if max(shots) < 100 * min(shots):
+        ticks, gap = [min(shots)], (max(shots) / min(shots)) ** 0.3
+        for count in sorted(shots):
+            if gap * ticks[-1] < count and (count == max(shots) or count < max(shots) / gap):
+                ticks.append(count)
+        axes.set_xticks(ticks, [f"{count:,}" for count in ticks])
 
 
 def _by_mitigation(rows: Sequence[Json], along: str) -> dict[str, list[Json]]:
@@ -178,7 +190,8 @@ def _legend(figure: Figure, **place: Any) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels())
     }
     keys = sorted(drawn, key=lambda label: label.endswith((OVERCONFIDENT, ACCURACY, OTHERS)))
-    figure.legend([drawn[key] for key in keys], keys, fontsize=8, frameon=False, **place)
+    if keys:
+        figure.legend([drawn[key] for key in keys], keys, fontsize=8, frameon=False, **place)
 
 
 def _panels(
@@ -194,10 +207,27 @@ def _panels(
     rows = -(-len(shown) // columns)
     figure = Picture((room[0] + size[0] * columns, room[1] + size[1] * rows))
     grid = figure.subplots(rows, columns, sharey=sharey, squeeze=False).ravel()
+    drawn = []
     for axes, panel in zip(grid, shown):
+        if own := _inexact(axes, panel, sharey):
+            drawn.append((axes, panel._replace(rows=own)))
         axes.set_title(literal(textwrap.fill(panel.title[:120], int(11 * size[0]))), fontsize=10)
     for axes in grid[len(shown) :]:
         axes.remove()
     if len(panels) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(panels)} panels")
-    return figure, zip(grid, shown)
+    return figure, iter(drawn)
+
+
+def _inexact(axes: Axes, panel: Panel, sharey: bool) -> list[Json]:
+    """The rows that have an error to draw. The panel says that the others are exact."""
+    rows = [row for row in panel.rows if row["expected_rmse"] > SMALLEST]
+    if not rows:
+        axes.text(0.5, 0.5, "exact: no error", ha="center", transform=axes.transAxes)
+        axes.set_xticks([])
+        if not sharey:
+            axes.set_yticks([])
+    elif count := len(panel.rows) - len(rows):
+        text = f"not drawn: {count} exact result{'s' * (count > 1)}"
+        axes.text(0.02, 0.02, text, fontsize=8, transform=axes.transAxes)
+    return rows
