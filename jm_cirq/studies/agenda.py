@@ -28,17 +28,24 @@ class Agenda:
     """All that a study has to run, or has run.
 
     Attributes:
-        surveys: By each cell's name, if the study needs them. New ones are added to the journal.
+        surveys: By each cell's name, if the study needs them.
         tasks: By their names.
         pending: Those that the journal lacks.
         arguments: For each cell that was built, those of its `Experiment` on a worker.
         facts: What the report says of each cell beyond its labels.
     """
 
-    def __init__(self, study: Study, journal: Journal) -> None:
+    def __init__(self, study: Study) -> None:
         self.study, self.surveys = study, dict[str, Json]()
         self.arguments: dict[str, Arguments] = {}
         self.facts: dict[str, Json] = {}
+        self.entries: list[Entry] = []
+        self.tasks: dict[str, Task | SharedTask] = {}
+        self.pending: list[Task | SharedTask] = []
+
+    def lay_out(self, journal: Journal) -> None:
+        """Finds the tasks. Each survey that the journal lacks is made, and added to it at once."""
+        study = self.study
         for cell in study.cells:
             if name := study.survey_name(cell):
                 if name not in journal.results:

@@ -15,12 +15,17 @@ def conditions_html(findings: Findings) -> str:
     """What all experiments share, and then what each one's defaults came to."""
     study, facts = findings.study, [_described(findings, cell) for cell in findings.study.cells]
     shared = {key: value for key, value in facts[0].items() if all(f[key] == value for f in facts)}
-    counts = "; ".join(f"{count:,}" for count in study.shots)
+    counts = " or ".join(f"{count:,}" for count in study.shots)
     common = [
         *((key, value) for key, value in shared.items() if value),
-        ("Shots", f"{counts} in each estimate, with calibration; {study.repetitions:,} a mask"),
-        ("Sampler", f"{study.sampler}, with seeds {listed(study.seeds)}"),
+        ("Shots", f"{counts} for one estimate, calibration included"),
+        ("Shots for each mask", f"{study.repetitions:,}"),
+        (
+            "Sampler",
+            f"{study.sampler}, with seed{'s' * (len(study.seeds) > 1)} {listed(study.seeds)}",
+        ),
         ("Method", _method(findings)),
+        *[("Without", ", ".join(study.without))] * bool(study.without),
         ("Versions", ", ".join(f"{name} {version}" for name, version in versions().items())),
     ]
     html = f'<div class="facts">{html_table(None, common)}'
@@ -37,10 +42,12 @@ def _described(findings: Findings, cell: Cell) -> Row:
     encoding = given.get("encoding", "jordan-wigner"), given.get("spin_order", "interleaved")
     return {
         "Hamiltonian": f"{labels['hamiltonian']} ({facts['modes']} modes)",
+        "Source": _source(findings, cell),
         "Observables": ", ".join(names[:MOST_NAMES]) + more,
+        "Observables from": ", ".join(findings.study.observables),
         "State": f"{labels['state']} ({', '.join(encoding)})",
         "Preparation": facts["preparation"],
-        "Scheme": facts["scheme"],
+        "Scheme": facts["scheme"].replace(", 1 circuits ", ", 1 circuit "),
         "Γ": labels["gamma"],
         "Estimator": labels["estimator"],
         "Device": f"{labels['device']}, qubits {facts['qubits']}" if facts["qubits"] else "none",
@@ -51,11 +58,24 @@ def _described(findings: Findings, cell: Cell) -> Row:
     }
 
 
+def _source(findings: Findings, cell: Cell) -> str:
+    """With the options that the file gives, and the sector that the Hamiltonian came to."""
+    hamiltonian = cell.arguments["hamiltonian"]
+    options = dict(findings.study.sources[cell.labels["hamiltonian"]])
+    for key in ("electrons", "spin", "multiplicity"):
+        options.setdefault(key, getattr(hamiltonian, key))
+    source = options.pop("source")
+    if active := options.get("active"):
+        options["active"] = "{} electrons in {} orbitals".format(*active)
+    return ", ".join([source, *(f"{k} = {v}" for k, v in options.items() if v is not None)])
+
+
 def _method(findings: Findings) -> str:
     sizes, count = findings.tables.record_shots.values(), len(findings.ranking.rows)
     text = f"{count} mitigation{'s' * (count > 1)}, "
     if not sizes:
         return text + "run separately for each seed"
-    size = " to ".join(dict.fromkeys(f"{shots / 1e6:.2g}" for shots in (min(sizes), max(sizes))))
+    ends = (int(float(f"{shots:.2g}")) for shots in (min(sizes), max(sizes)))
+    size = " to ".join(dict.fromkeys(f"{shots:,}" for shots in ends))
     records = f"{len(sizes)} shared record{'s' * (len(sizes) > 1)}"
-    return f"{text}forecast from {records} of {size} million shots"
+    return f"{text}forecast from {records} of about {size} shots"

@@ -8,7 +8,8 @@ from jm_cirq.inputs.observables import ENERGY
 from jm_cirq.sampling.fast import PREPARATION_TWIRL_NOTE, TWIRL_NOTE
 from jm_cirq.studies.agenda import Agenda
 from jm_cirq.studies.answer import answer
-from jm_cirq.studies.standings import contests, marked, overall
+from jm_cirq.studies.standings import TOGETHER, contests, marked, overall
+from jm_cirq.studies.summary import Row
 from jm_cirq.studies.tables import Tables
 
 TWIRLED_ALREADY = Note.warning(
@@ -17,6 +18,19 @@ TWIRLED_ALREADY = Note.warning(
     'flatters the combinations without them: rank those with sampler = "density"',
     "twirled-already",
 )
+FEW_JOBS = Note.warning(
+    "this noise differs from job to job, and a shared record holds only a few draws of it. So "
+    'these errors and their order may be far off: set records = "separate"',
+    "few-jobs",
+)
+SMALL_RECORD = Note.warning(
+    "the shared record is so much smaller than a run that its own noise decides among the leaders "
+    'at {} shots: raise record_shots, or set records = "separate"',
+    "small-record",
+)
+# A record is too small if its error is this many times a run's, and widens the range as much.
+BLURRED = 1.5
+ROUNDING = 1e-12
 
 
 class Findings:
@@ -26,6 +40,7 @@ class Findings:
         units: Of each Hamiltonian's energy, by its label.
         ranking: Over all experiments and shot counts, for the energy.
         own_notes: Those on the study as a whole.
+        in_answer: Those of them that the answer ends with.
     """
 
     def __init__(self, agenda: Agenda, tables: Tables, notes: Sequence[Note]) -> None:
@@ -37,9 +52,24 @@ class Findings:
         self.contests = contests(tables.rows)
         marked(tables.rows, self.contests)
         self.ranking = overall([each for each in self.contests if each.observable == ENERGY])
-        self.answer = answer(self.contests, self.units)
-        self.own_notes = [TWIRLED_ALREADY] * self._hides_coherent_noise() + list(notes)
+        doubts = self._doubts_of_records() if self.study.is_shared else []
+        self.answer = " ".join([answer(self.contests, self.units), *(f"{d}." for d in doubts)])
+        self.in_answer = doubts
+        self.own_notes = [*doubts, *[TWIRLED_ALREADY] * self._hides_coherent_noise(), *notes]
         self.notes = [*tables.remarks.notes(), *self.own_notes]
+
+    def _doubts_of_records(self) -> list[Note]:
+        """Warnings that shared records cannot answer this study."""
+        doubts = [FEW_JOBS] * self.study.varies_by_job
+        blurred = {
+            each.shots
+            for each in self.contests
+            if each.observable != TOGETHER and any(map(_is_blurred, [each.best, *each.ties]))
+        }
+        if blurred:
+            counts = " and ".join(f"{count:,}" for count in sorted(blurred))
+            doubts.append(Note(SMALL_RECORD.format(counts), SMALL_RECORD.kind))
+        return doubts
 
     def _hides_coherent_noise(self) -> bool:
         """Whether circuits with and without twirls or echoes are compared under twirled noise."""
@@ -63,3 +93,8 @@ class Findings:
             "left_out": dict(self.tables.left_out),
             "failures": self.tables.failures,
         }
+
+
+def _is_blurred(row: Row) -> bool:
+    is_small = row["bias_error"] > BLURRED * row["standard_error"] + ROUNDING
+    return is_small and row["rmse_high"] > BLURRED * row["rmse_low"]

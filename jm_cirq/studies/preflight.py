@@ -13,6 +13,15 @@ from jm_cirq.plans.masks import split_masks
 from jm_cirq.preparations.symmetries import stated_symmetries
 from jm_cirq.setups.drafting import blank_record, looked_at
 from jm_cirq.simulation.backends import require_able
+from jm_cirq.studies.tasks import Arguments
+
+
+def varies_by_job(arguments: Arguments) -> bool:
+    """Whether the simulator would draw the noise anew for each job."""
+    resolved = Experiment(**arguments)._options
+    sketch = (resolved.with_scheme(None) if resolved.schemes.is_best else resolved).sketch
+    noisy = resolved.noise_options.on(sketch.whole_compiler, sketch.device)
+    return noisy is not None and noisy.varies_by_job
 
 
 def preflight(

@@ -17,7 +17,7 @@ from jm_cirq.common.tables import rows_csv
 from jm_cirq.common.units import shown_unit
 from jm_cirq.inputs.observables import ENERGY
 from jm_cirq.plots.files import FORMATS, save_figure
-from jm_cirq.studies.answer import shown
+from jm_cirq.studies.answer import shown, shown_range
 from jm_cirq.studies.conditions import conditions_html
 from jm_cirq.studies.figures import REFERENCES, figures, headline, quantity
 from jm_cirq.studies.findings import Findings
@@ -45,18 +45,23 @@ KEY = (
     "exact value in more than one run of five."
 )
 MOST_RANKED, MOST_LISTED = 10, 20
+PLOTS = ("shots", "observables", "rmse", "noise_scale")
 
 
 def write_report(directory: Path, findings: Findings) -> None:
     """Writes summary.csv, runs.csv, each plot as PNG, SVG and PDF, and report.html."""
     write_text(directory / "summary.csv", rows_csv(findings.tables.rows))
     write_text(directory / "runs.csv", rows_csv(findings.tables.runs))
-    first, *plots = (_saved(directory, *each) for each in figures(findings))
+    earlier = _earlier_plots(directory)
+    saved = {each[0]: _saved(directory, *each) for each in figures(findings)}
+    for path in (path for path in earlier if path.stem not in saved):
+        path.unlink(missing_ok=True)
+    first, *plots = saved.values()
     title, leading = escape(findings.study.name), headline(findings.contests)
     own = (note for note in findings.own_notes if note.level == WARNING)
     body = [
         f'<h1>{title}</h1><p class="answer">{escape(findings.answer)}</p>',
-        *(_warning(note) for note in own),
+        *(_warning(note) for note in own if note not in findings.in_answer),
         first,
         "<h2>The best at each number of shots</h2>",
         _winners(findings, leading) + f'<p class="key">{KEY}</p>',
@@ -74,6 +79,22 @@ def write_report(directory: Path, findings: Findings) -> None:
     write_text(directory / "report.html", page)
 
 
+def _earlier_plots(directory: Path) -> list[Path]:
+    """The files of the pictures that the folder's report shows. Others are the user's own."""
+    report, found = directory / "report.html", list[Path]()
+    page = report.read_bytes() if report.is_file() else b""
+    for name in PLOTS:
+        picture = directory / f"{name}.png"
+        if picture.is_file() and b',%b"' % base64.b64encode(picture.read_bytes()) in page:
+            has_all = _for_a_paper(name).encode() in page
+            found += [directory / f"{name}.{end}" for end in FORMATS] if has_all else [picture]
+    return found
+
+
+def _for_a_paper(name: str) -> str:
+    return f"For a paper: {name}.pdf, {name}.svg."
+
+
 def _saved(directory: Path, name: str, caption: str, figure: Figure) -> str:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -83,7 +104,7 @@ def _saved(directory: Path, name: str, caption: str, figure: Figure) -> str:
             figure.set_layout_engine("none")
     data = base64.b64encode((directory / f"{name}.png").read_bytes()).decode()
     image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">'
-    files = f"For a paper: {name}.pdf, {name}.svg."
+    files = _for_a_paper(name)
     return f"<figure>{image}<figcaption>{escape(caption)} {files}</figcaption></figure>"
 
 
@@ -118,6 +139,7 @@ def _winners(findings: Findings, found: Sequence[Contest]) -> str:
             "Shots": f"{contest.shots:,}",
             "Best": contest.best["mitigation"],
             "Error": error(contest.best),
+            "2σ range": shown_range(contest.best, _unit(findings, contest)),
             "Ties": len(contest.ties),
             "Simplest tie": simpler,
         } | {name: error(contest.row_of(name)) for name in REFERENCES}
@@ -141,7 +163,9 @@ def _warnings(findings: Findings) -> list[str]:
         html.append(_warning(remark.note, more))
     if failures:
         listed = _folded("Which", _items(failures))
-        html.append(_warning(f"{len(failures)} estimates failed, and are missing here", listed))
+        count = len(failures)
+        text = f"{count} estimates failed, and are" if count > 1 else "1 estimate failed, and is"
+        html.append(_warning(f"{text} missing here", listed))
     return ["<h2>Warnings</h2>", *html] if html else []
 
 

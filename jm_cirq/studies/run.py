@@ -56,7 +56,8 @@ def run_study(
     with ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         journal = stack.enter_context(open_journal(directory))
-        agenda = Agenda(study, journal)
+        agenda = Agenda(study)
+        agenda.lay_out(journal)
         results = (
             run_on_cluster(client, agenda.pending, agenda.arguments)
             if client

@@ -17,7 +17,7 @@ from jm_cirq.common.work import progress
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.studies.sharing import Planner, own_masks, shared_masks, view_of
-from jm_cirq.studies.tasks import content_name, described, dressing
+from jm_cirq.studies.tasks import TechniqueError, blaming, content_name, described, dressing
 
 # The pairs of draws that a task shares out, and the least and most for one forecast.
 ALL_PAIRS, FEWEST_PAIRS, MOST_PAIRS = 600, 2, 32
@@ -84,7 +84,8 @@ class _Work:
         values = record.origin.exact_values or {}
         self.exact = np.array([values.get(n, record.origin.exact_energy) for n in self.names])
         self.found: dict[Case, Forecast] = {}
-        self.refused: dict[Case, str] = {}
+        self.caveats: dict[int, tuple[str, ...]] = {}
+        self.refused: dict[Case, Json] = {}
 
     def stages(self, place: int) -> Mitigation:
         given = self.task.runs[place][0]
@@ -96,14 +97,20 @@ class _Work:
         # Readings are few but large, and refer to themselves, so the collector would come too late.
         gc.collect(1)
         try:
-            found = self.forecaster.forecast(blind, stages, self.masks[case], pairs)
+            with blaming(stages):
+                found = self.forecaster.forecast(blind, stages, self.masks[case], pairs)
+                if case[0] not in self.caveats:
+                    self.caveats[case[0]] = caveats(self.views[case[0]], stages)
+        except TechniqueError as error:
+            self.refused[case] = {"reason": str(error), "is_fault": True}
+            return
         except (ValueError, ArithmeticError) as error:
-            self.refused[case] = str(error) or type(error).__name__
+            self.refused[case] = {"reason": str(error) or type(error).__name__}
             return
         if np.isfinite([found.means, found.mean_errors, found.spreads, found.error_bars]).all():
             self.found[case] = found
         else:
-            self.refused[case] = "its result is not a finite number"
+            self.refused[case] = {"reason": "its result is not a finite number"}
 
     def rough_leader(self, shots: int) -> Case | None:
         """The first on few draws that leads: for the energy, all observables, or any of them."""
@@ -122,10 +129,10 @@ class _Work:
         for case in self.masks:
             head = {"mitigation": str(self.task.runs[case[0]][0]), "shots": case[1]}
             if case in self.refused:
-                refused.append(head | {"reason": self.refused[case]})
+                refused.append(head | self.refused[case])
                 continue
             found = self.found[case]
-            notes = as_notes([*found.notes, *caveats(self.views[case[0]], self.stages(case[0]))])
+            notes = as_notes([*found.notes, *self.caveats[case[0]]])
             arrays = {k: v.tolist() for k, v in vars(found).items() if isinstance(v, np.ndarray)}
             own = [places.setdefault(note, len(places)) for note in notes]
             forecasts.append(head | arrays | {"notes": own})

@@ -7,7 +7,7 @@ import math
 import os
 import tomllib
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -36,8 +36,8 @@ from jm_cirq.preparations.preparation import GROUND
 from jm_cirq.schemes.scheme import Scheme
 from jm_cirq.selection.options import SchemeOptions
 from jm_cirq.simulation.backends import DirectBackend
-from jm_cirq.studies.preflight import preflight
-from jm_cirq.studies.tasks import Arguments, Task, content_name, described
+from jm_cirq.studies.preflight import preflight, varies_by_job
+from jm_cirq.studies.tasks import Arguments, Task, TechniqueError, blaming, content_name, described
 
 FORMAT_VERSION, MAX_TASKS = 1, 1_000_000
 ALL, SHARED, SEPARATE = "all", "shared", "separate"
@@ -104,6 +104,9 @@ class Study:
         shots: Rising.
         is_shared: Whether the mitigations are forecast from shared records, and not each run.
         record_shots: The size of each such record, if the file gives it.
+        sources: Each Hamiltonian's "source" and options as the file gives them, by its label.
+        observables: As the file gives them: kinds, and name=FILE.
+        without: The techniques that "all" leaves out.
     """
 
     name: str
@@ -116,6 +119,19 @@ class Study:
     sampler: str
     is_shared: bool
     record_shots: int | None
+    sources: dict[str, Json] = dataclasses.field(default_factory=dict)
+    observables: tuple[str, ...] = ()
+    without: tuple[str, ...] = ()
+
+    @cached_property
+    def varies_by_job(self) -> bool:
+        """Whether any experiment's noise differs from job to job. Each noise is asked once."""
+        noisy = {
+            tuple(cell.labels[key] for key in ("noise", "noise_scale", "device")): cell
+            for cell in self.cells
+            if cell.arguments["noise"] is not None
+        }
+        return any(varies_by_job(cell.arguments) for cell in noisy.values())
 
     def tasks(self, cell: Cell, mitigation: Mitigation, shots: int) -> list[Task]:
         """A separate run for each seed."""
@@ -157,6 +173,9 @@ class _Reader:
     def __init__(self, path: Path, data: Json) -> None:
         self.path, self.data = path, AXES | OTHERS | data
         self.mistakes: dict[str, str] = {}
+        self.sources: dict[str, Json] = {}
+        self.observed: dict[str, None] = {}
+        self.without: tuple[str, ...] = ()
         for key in sorted(set(data) - set(AXES | OTHERS)):
             near = difflib.get_close_matches(key, AXES | OTHERS, 1)
             hint = f": did you mean {near[0]}?" if near else ""
@@ -186,8 +205,9 @@ class _Reader:
         axes = [self.axis(axis, getattr(self, "_" + column)) for axis, column in zip(AXES, COLUMNS)]
         run = (shots or [OTHERS["shots"]], repetitions, sampler, is_shared, record_shots)
         title = self.data["name"] or self.path.stem
-        study = Study(title, [], mitigations, optional, list(seeds), *run)
         observables = {label: self.observables(label, each) for label, each in axes[0].items()}
+        given = (self.sources, tuple(self.observed), self.without)
+        study = Study(title, [], mitigations, optional, list(seeds), *run, *given)
         noisy, shared = self.data["noisy_preparation"] is True, {}
         for key in (key for key in ("encoding", "spin_order") if self.data[key] is not None):
             with self.checking(key):
@@ -210,7 +230,10 @@ class _Reader:
                 if named := observables[labels["hamiltonian"]]:
                     arguments["observables"] = named
                 study.cells.append(Cell(labels, arguments | shared))
-                self.check_cell(study, study.cells[-1], finished)
+        if self.is_better_separate(study, finished):
+            study = dataclasses.replace(study, is_shared=False)
+        for cell in study.cells:
+            self.check_cell(study, cell, finished)
         if self.mistakes:
             listed = "".join(f"\n  - {where}{mistake}" for mistake, where in self.mistakes.items())
             raise InputError(f"{self.path} cannot be run:{listed}")
@@ -240,6 +263,7 @@ class _Reader:
             given = self.data["without"]
             texts = map(_text, given if isinstance(given, list) else [given])
             names = [name.strip() for text in texts for name in text.split(",")]
+            self.without = tuple(names)
             every = [*all_combinations(names), Mitigation(automatic=True)]
         optional = {str(each): each for each in every if str(each) not in listed}
         return optional | named, frozenset(optional)
@@ -261,6 +285,20 @@ class _Reader:
                 raise InputError(f"shared records need the fast or density sampler, not {sampler}")
         return given != SEPARATE
 
+    def is_better_separate(self, study: Study, finished: Collection[str]) -> bool:
+        """A record has too few jobs for noise that differs between them.
+
+        It stays shared if the file asks for that, if it has "all", or if it was begun so.
+        """
+        if not study.is_shared or study.optional or study.record_shots or self.data["records"]:
+            return False
+        if finished and any(study.survey_name(cell) in finished for cell in study.cells):
+            return False
+        # The check of each cell reports the mistake.
+        with suppress(InputError):
+            return study.varies_by_job
+        return False
+
     def observables(self, label: str, hamiltonian: Hamiltonian) -> dict[str, Hamiltonian]:
         """Kinds and name=FILE as in `--observables`, or tables of names and files."""
         given, entries = self.data["observables"], list[object]()
@@ -268,10 +306,12 @@ class _Reader:
             for entry in [] if given is None else given if isinstance(given, list) else [given]:
                 if isinstance(entry, dict):
                     entries.append({name: self._file(_text(file)) for name, file in entry.items()})
+                    self.observed |= {f"{name}={file}": None for name, file in entry.items()}
                     continue
                 for item in _text(entry).split(","):
                     name, equals, file = (part.strip() for part in item.partition("="))
                     entries.append({name: self._file(file)} if equals else name)
+                    self.observed[name + equals + file] = None
             return named_beside_energy(entries, hamiltonian) if entries else {}
         return {}
 
@@ -284,7 +324,8 @@ class _Reader:
                 return
             experiment, run = Experiment(**cell.arguments), (study.repetitions, study.sampler)
             for mitigation in due:
-                with self.checking(where):
+                # A technique's own fault is reported with the results, as that run's failure.
+                with self.checking(where), suppress(TechniqueError), blaming(mitigation):
                     preflight(experiment, mitigation, study.shots[0], *run)
 
     def axis(self, key: str, read: Callable[[Any], tuple[Any, Any]]) -> dict[Any, Any]:
@@ -311,6 +352,7 @@ class _Reader:
         for key, value in options.items():
             if type(value) is not _SOURCE_OPTIONS.get(key) or (key == "active" and len(value) != 2):
                 raise InputError(f"{label!r} cannot take {key} = {value!r}")
+        self.sources[label] = {"source": source} | options
         return label, read_hamiltonian(self._file(source), Reading(**options))
 
     def _state(self, entry: str) -> tuple[str, object]:

@@ -124,7 +124,7 @@ def marked(rows: Sequence[Row], found: Iterable[Contest]) -> None:
 def overall(found: Sequence[Contest]) -> Contest:
     """Each mitigation's expected RMSE over the best in each contest, as a geometric mean.
 
-    Different experiments are independent, and the shot counts of one are not.
+    All experiments draw from the same seeds, so their errors are taken to move together.
     """
     logs: dict[str, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
     doubtful = set()
@@ -136,9 +136,8 @@ def overall(found: Sequence[Contest]) -> Contest:
             doubtful |= {row["mitigation"]} if row["overconfident"] else set()
     rows = []
     for name, own in logs.items():
-        value, low, high = np.array([np.mean(each, axis=0) for each in own.values()]).T
-        ends = [0, -np.linalg.norm(value - low), np.linalg.norm(high - value)]
-        ratios = np.exp(np.minimum(value.mean() + np.array(ends) / len(own), 700)).tolist()
+        means = np.mean([np.mean(each, axis=0) for each in own.values()], axis=0)
+        ratios = np.exp(np.minimum(means, 700)).tolist()
         facts = {"mitigation": name, "overconfident": name in doubtful, "experiments": len(own)}
         rows.append(facts | dict(zip(RMSES, ratios)))
     return Contest.of("", found[0].observable, found[-1].shots, rows)

@@ -12,7 +12,7 @@ from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.workload import Workload
 from jm_cirq.studies.sharing import Planner, own_masks
 from jm_cirq.studies.spec import Study
-from jm_cirq.studies.tasks import content_name, dressing
+from jm_cirq.studies.tasks import TechniqueError, blaming, content_name, dressing
 
 TOO_FEW = "the shots are too few for its circuits"
 
@@ -31,14 +31,19 @@ def survey(study: Study, planner: Planner) -> Json:
 
     Returns:
         The "groups" that can share a record: in each, the shot counts for each mitigation. Then
-            how many were "left_out" for each reason, and what "auto" stands for.
+            how many were "left_out" for each reason, what "auto" stands for, and why any "failed".
     """
     groups: list[_Group] = []
     left_out, automatic = Counter[str](), None
+    failed: dict[str, str] = {}
     unique = {str(each): each for each in study.mitigations.values()}
     for name in progress("Planning", len(unique), "combinations", list(unique)):
         try:
-            workload = _planned(planner, unique[name], name in study.optional)
+            with blaming(unique[name]):
+                workload = _planned(planner, unique[name], name in study.optional)
+        except TechniqueError as error:
+            failed[name] = str(error)
+            continue
         except InputError as error:
             if name not in study.optional:
                 raise
@@ -49,7 +54,8 @@ def survey(study: Study, planner: Planner) -> Json:
         else:
             left_out[TOO_FEW] += 1
         automatic = workload.record.mitigation if unique[name].automatic else automatic
-    return {"groups": [g.members for g in groups], "left_out": dict(left_out), "auto": automatic}
+    members = [group.members for group in groups]
+    return {"groups": members, "left_out": dict(left_out), "auto": automatic, "failed": failed}
 
 
 def _planned(planner: Planner, mitigation: Mitigation, is_optional: bool) -> Workload:

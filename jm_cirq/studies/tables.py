@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from jm_cirq.common.files import Json
+from jm_cirq.studies.advice import for_study
 from jm_cirq.studies.agenda import Agenda, Entry
 from jm_cirq.studies.remarks import Remarks
 from jm_cirq.studies.shared_task import SharedTask
@@ -39,17 +40,23 @@ def tabulate(agenda: Agenda, results: Mapping[str, Json], failed: Mapping[str, s
     """`results` and `failed` go by the tasks' names."""
     tables = Tables()
     for survey in agenda.surveys.values():
-        tables.left_out.update(survey["left_out"])
+        tables.left_out.update({for_study(why): n for why, n in survey["left_out"].items()})
+    for cell in agenda.study.cells:
+        for name, why in agenda.surveys.get(cell.name, {}).get("failed", {}).items():
+            tables.failures.append(f"{cell.labels['hamiltonian']} with {name} failed: {why}")
     for entry in agenda.entries:
         where = f"{entry.labels['hamiltonian']} with {entry.labels['mitigation']}"
         done = [results[task.name] for task in entry.tasks if task.name in results]
         tables.releases |= {result.get("jm_cirq") for result in done}
         tables.dressings |= {result["dressing"] for result in done if "dressing" in result}
         for task in (task for task in entry.tasks if task.name in failed):
-            tables.failures.append(f"{where}, seed {task.seed}, failed: {failed[task.name]}")
+            tables.failures.append(
+                f"{where}, seed {task.seed}, failed: {for_study(failed[task.name])}"
+            )
         if done and isinstance(entry.tasks[0], SharedTask):
-            if reason := _add_forecast(tables, entry, done[0], agenda):
-                if str(entry.mitigation) in agenda.study.optional:
+            if refusal := _add_forecast(tables, entry, done[0], agenda):
+                reason = for_study(refusal["reason"])
+                if str(entry.mitigation) in agenda.study.optional and "is_fault" not in refusal:
                     tables.left_out[f"at {entry.shots:,} shots, {reason}"] += 1
                 else:
                     tables.failures.append(f"{where}, {entry.shots:,} shots, failed: {reason}")
@@ -68,13 +75,13 @@ def _add_runs(tables: Tables, entry: Entry, results: list[Json]) -> None:
             tables.runs.append(_run(entry, result, result["shots"], numbers, text, name))
 
 
-def _add_forecast(tables: Tables, entry: Entry, result: Json, agenda: Agenda) -> str | None:
-    """Or else says why there is none."""
+def _add_forecast(tables: Tables, entry: Entry, result: Json, agenda: Agenda) -> Json | None:
+    """Or else returns the refusal, whose "reason" says why there is none."""
     name, study = str(entry.mitigation), agenda.study
     found = (*result["forecasts"], *result["refused"])
     forecast = next(f for f in found if f["shots"] == entry.shots and f["mitigation"] == name)
     if "reason" in forecast:
-        return forecast["reason"]
+        return forecast
     shots, every = entry.shots // study.repetitions * study.repetitions, notes_of(result)
     notes = [every[place] for place in forecast["notes"]]
     own = (forecast | {"shots": shots}, result["exact"], notes, len(study.seeds))

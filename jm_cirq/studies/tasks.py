@@ -8,7 +8,8 @@ import json
 import linecache
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -18,17 +19,34 @@ from threadpoolctl import threadpool_limits
 
 from jm_cirq.backends.backend import Backend
 from jm_cirq.circuits.variant import Variant
+from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import Json
 from jm_cirq.common.notes import AccuracyWarning, Note
 from jm_cirq.common.version import VERSION
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.mitigation.combine import Mitigation
+from jm_cirq.studies.advice import for_study
 
 # The keyword arguments of an `Experiment`.
 Arguments = dict[str, Any]
 _lock = threading.Lock()
 _latest: dict[str, Experiment] = {}
+
+
+class TechniqueError(ValueError):
+    """Any exception but a refusal, from a combination with a user's own technique."""
+
+
+@contextmanager
+def blaming(mitigation: Mitigation) -> Iterator[None]:
+    """Raises `TechniqueError` for what a user's technique raises, so that only its runs fail."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if isinstance(error, InputError) or all(each.is_built_in() for each in mitigation.stages):
+            raise
+        raise TechniqueError(f"{type(error).__name__}: {error}".removesuffix(": ")) from error
 
 
 class Work(Protocol):
@@ -62,13 +80,14 @@ class Task:
 
     def run(self, experiment: Experiment) -> Json:
         """The estimate, as `--json` prints it."""
-        result = experiment.estimate(
-            self.shots,
-            mitigation=self.mitigation,
-            repetitions=self.repetitions,
-            seed=self.seed,
-            sampler=copy.copy(self.sampler),
-        )
+        with blaming(self.mitigation):
+            result = experiment.estimate(
+                self.shots,
+                mitigation=self.mitigation,
+                repetitions=self.repetitions,
+                seed=self.seed,
+                sampler=copy.copy(self.sampler),
+            )
         assert result.record is not None
         kinds = [Note(note).kind for note in result.notes]
         return {
@@ -136,4 +155,5 @@ def run_task(task: Work, arguments: Arguments) -> Json:
 
 def notes_of(result: Json) -> list[Note]:
     """A finished task's notes. The first release kept no kinds."""
-    return list(map(Note, result["notes"], result.get("note_kinds") or itertools.repeat("")))
+    texts = map(for_study, result["notes"])
+    return list(map(Note, texts, result.get("note_kinds") or itertools.repeat("")))
