@@ -46,4 +46,5 @@ def for_study(text: str) -> str:
     """A note or a refusal, with the file's keys in place of flags."""
     for advice in DROPPED:
         text = text.removesuffix(advice)
+    text = re.sub(r" --spin-order (blocked|interleaved)", r' `spin_order = "\1"`', text)
     return re.sub(r"(?<= )--([a-z][a-z-]*)", lambda flag: KEYS.get(flag[1], flag[0]), text)

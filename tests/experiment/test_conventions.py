@@ -111,7 +111,7 @@ def test_a_study_warns_of_its_states_spin_order_until_that_is_stated(tmp_path):
         "states = 'state.json'\nseeds = 1\nshots = 4000\n"
     )
     (path := tmp_path / "study.toml").write_text(text)
-    with pytest.warns(jm.AccuracyWarning, match="--spin-order blocked"):
+    with pytest.warns(jm.AccuracyWarning, match='spin_order = "blocked"'):
         jm.run_study(path, tmp_path / "out", workers=1)
     path.write_text(text + "spin_order = 'blocked'")
     found = jm.run_study(path, tmp_path / "out", workers=1)
