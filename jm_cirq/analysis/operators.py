@@ -105,7 +105,7 @@ class Operators:
             return Read(exact, np.zeros((len(exact),) * 2), [0.0] * len(exact), self.notes)
         if training:
             found = self._from_replicates(
-                *self._trained(record, estimator, stages, training), parts
+                *self._trained(record, parts, estimator, stages, training), parts
             )
         elif stages or self.is_several:
             found = self._from_replicates(*mitigated_parts(record, parts, stages, memo), parts)
@@ -118,15 +118,19 @@ class Operators:
         return found._replace(notes=found.notes + next(filter(None, faint), ()))
 
     def _trained(
-        self, record: Record, estimator: str | None, stages: Mitigation, training: Sequence[Solved]
+        self,
+        record: Record,
+        parts: list[Part],
+        estimator: str | None,
+        stages: Mitigation,
+        training: Sequence[Solved],
     ) -> tuple[Outcome, np.ndarray]:
         """Each training circuit is read as the record is."""
         operators, circuits = list(self.operators.values()), []
         for place, (own, exact) in enumerate(training):
             with located(f"training circuit {place}"):
-                parts = parts_for(own, operators, estimator, like=record)
-                circuits.append(Reading(mitigated_parts(own, parts, stages, None)[0], parts, exact))
-        parts = parts_for(record, operators, estimator)
+                alike = parts_for(own, operators, estimator, like=record)
+                circuits.append(Reading(mitigated_parts(own, alike, stages, None)[0], alike, exact))
         is_energy = len(operators) == 1 and is_same(operators[0], record.measured, True)
         outcome = mitigated_parts(record, parts, stages, None)[0]
         return trained(outcome, parts, circuits, operators[0].constant if is_energy else None)
