@@ -133,8 +133,8 @@ class ThinnedReadings(Readings):
         return self._thinned(means, variant)
 
     def _thinned(self, replicates: np.ndarray, variant: Variant) -> np.ndarray:
-        held = self.record.count_masks(variant)
-        masks = self.thinning.masks.get(id(self.batches(variant)[0].masks), held)
+        held = self.record.count_masks(variant.family)
+        masks = self.thinning.masks.get(id(self.batches(variant.family)[0].masks), held)
         self._filled_blocks[variant] = min(masks, self._filled_blocks[variant])
         thinned = replicates - replicates[0]
         thinned *= (held / masks) ** 0.5

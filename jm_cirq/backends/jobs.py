@@ -149,13 +149,13 @@ class Job:
 
     @property
     def sweep(self) -> "cirq.Sweep":
-        """The values of the circuit's symbols: each mask, with a fresh twirl."""
+        """The values of the circuit's symbols: each mask, with a fresh twirl and its angles."""
         from jm_cirq.circuits.to_cirq import mask_sweep
 
         record = self.jobs.record
         seeds = np.random.SeedSequence(record.origin.seed, spawn_key=(self.place, 3))
         rng = np.random.default_rng(seeds)
-        twirl = self.jobs.compiler.twirl_values(self.variant, self.masks, rng)
+        twirl = self.jobs.compiler.twirl_values(self.variant, self.masks, rng, self.batch.members)
         return mask_sweep(self.batch.masks, record.scheme.modes, twirl)
 
     def __repr__(self) -> str:

@@ -10,6 +10,8 @@ from jm_cirq.common.limits import require_within
 DATA, CALIBRATION, READOUT, MIRROR = "data", "calibration", "readout", "mirror"
 # The state that the user asked for, and no preparation at all.
 STATE, VACUUM = "state", "vacuum"
+# Between the name of a family of preparations and the number of a member.
+MEMBER = ", member "
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Variant:
         fold: How many times the setting's gates are run (forward, backward, forward, …), to amplify
             their noise. It is odd, or on the vacuum 2: there and back.
         preparation: "state", "vacuum", or the name of one that a technique adds, such as a *twin*:
-            a classically solvable circuit with the same gates at other angles.
+            a classically solvable circuit with the same gates at other angles. It may be a
+            *family* of such circuits, which share their jobs.
         preparation_fold: How many times the gates before the mask are run.
         bare: Leaves out all between the mask and the measurement.
         twirled: Puts fresh random Paulis around all two-qubit gates, for each mask.
@@ -81,6 +84,20 @@ class Variant:
     def mirror(cls, setting: int) -> "Variant":
         """The gates of `setting` forward and backward, on the vacuum."""
         return cls(MIRROR, setting, 2, VACUUM)
+
+    def member(self, number: int) -> "Variant":
+        """The circuit that starts with the member `number` of this one's family of preparations."""
+        return dataclasses.replace(self, preparation=f"{self.preparation}{MEMBER}{number}")
+
+    @property
+    def family(self) -> "Variant":
+        """The circuit whose jobs run this one: itself, unless it is a `member`."""
+        return dataclasses.replace(self, preparation=self.preparation.partition(MEMBER)[0])
+
+    @property
+    def member_number(self) -> int:
+        """Its place in its `family`, and 0 if it has none."""
+        return int(self.preparation.partition(MEMBER)[2] or 0)
 
     @property
     def is_mirror(self) -> bool:

@@ -30,6 +30,10 @@ def balanced(circuit: NativeCircuit) -> NativeCircuit:
     return dataclasses.replace(circuit, layers=tuple(layers))
 
 
+def is_quarter_turn(matrix: np.ndarray) -> bool:
+    return bool(np.ptp(np.abs(matrix[0])) < NEARLY_QUARTER)
+
+
 def _played(gate: NativeGate, in_twirl: bool) -> tuple[NativeGate, ...]:
     if len(gate.qubits) == 2 or gate.written is not None or not gate.pulses:
         return (gate,)
@@ -38,7 +42,7 @@ def _played(gate: NativeGate, in_twirl: bool) -> tuple[NativeGate, ...]:
         return (gate,)
     if gate.pulses < 1:
         return (gate._replace(balanced=not gate.closes),)
-    if gate.is_twirled and np.ptp(np.abs(gate.matrix[0])) < NEARLY_QUARTER:
+    if gate.is_twirled and is_quarter_turn(gate.matrix):
         return (gate,)
     first = _first_quarter(gate.matrix)
     return (

@@ -1,5 +1,6 @@
 """Every circuit of a run, in logical or native gates."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from jm_cirq.circuits.variant import VACUUM, Variant
 from jm_cirq.common.files import Json
 from jm_cirq.devices.balancing import balanced
 from jm_cirq.devices.dressing import dressed
+from jm_cirq.devices.families import as_one
 from jm_cirq.devices.folding import folded
 from jm_cirq.devices.native import NativeCircuit, compile_native
 from jm_cirq.devices.stored_gates import circuit_from_data, circuit_to_data
@@ -55,6 +57,7 @@ class Compiler:
     # Copies that differ only in their positions or preparations share the compiled settings.
     _compiled: dict[Variant, NativeCircuit] = field(default_factory=dict, repr=False)
     _settings: dict[int, NativeCircuit] = field(default_factory=dict, repr=False)
+    _families: dict[Variant, NativeCircuit] = field(default_factory=dict, repr=False, init=False)
 
     @classmethod
     def of_record(cls, record: Record) -> "Compiler":
@@ -122,10 +125,22 @@ class Compiler:
         return self._settings[setting]
 
     def preparation(self, variant: Variant) -> NativeCircuit:
+        if members := self._members(name := variant.before_mask):
+            if name not in self._families:
+                self._families[name] = as_one(list(map(self.preparation, members)))
+            return self._families[name]
         circuit = self.preparations.get((variant.point, variant.preparation))
         if circuit is None:
             return NativeCircuit(self.encoding.modes, self.gate, ())
         return self._as_run(circuit, variant, PREPARATION, variant.preparation_fold)
+
+    def _members(self, variant: Variant) -> list[Variant]:
+        every = map(variant.member, itertools.count())
+        return list(
+            itertools.takewhile(
+                lambda own: (own.point, own.preparation) in self.preparations, every
+            )
+        )
 
     def alike(self, variant: Variant) -> Variant:
         """The first variant with the same circuit. The vacuum goes through no frame."""
@@ -162,13 +177,14 @@ class Compiler:
         return replace(self, _compiled={}, _settings={setting: gates})
 
     def twirl_values(
-        self, variant: Variant, masks: int, rng: np.random.Generator
+        self, variant: Variant, masks: int, rng: np.random.Generator, members: Sequence[int] = ()
     ) -> dict[str, np.ndarray]:
-        """Fresh values for all of a circuit's symbols but the mask's."""
-        if not variant.twirled:
+        """Fresh values for all of a circuit's symbols but the mask's. `members` are a `Batch`'s."""
+        if not (variant.twirled or self._members(variant)):
             return {}
         values = twirl_values(self.native(variant), SETTING_PART, masks, rng)
-        values |= twirl_values(self.preparation(variant), PREPARATION_PART, masks, rng)
+        owners = np.repeat(np.arange(len(members)), members) if members else 0
+        values |= twirl_values(self.preparation(variant), PREPARATION_PART, masks, rng, owners)
         values |= twirl_values(self.frame(variant), FRAME_PART, masks, rng)
         return values | {axis: rng.integers(2, size=masks) for axis in self._mask_axes(variant)}
 

@@ -35,7 +35,8 @@ class NativeGate(NamedTuple):
     kept for its steps, but is not `run`. A user's own gates keep their `tags`, and waits and
     physical Z gates stay as they were `written`. In a twirled circuit, a gate that `opens` ends
     with a random Pauli, and the next on its qubit that `closes` starts by undoing that. One that
-    is `balanced` is half of a gate, or else a flip whose sense is drawn at random.
+    is `balanced` is half of a gate, or else a flip whose sense is drawn at random. Where the
+    circuits of one sweep differ in a gate, `members` has the matrix of each.
     """
 
     qubits: tuple[int, ...]
@@ -48,6 +49,11 @@ class NativeGate(NamedTuple):
     opens: bool = False
     closes: bool = False
     balanced: bool = False
+    members: np.ndarray | None = None
+
+    @property
+    def has_symbols(self) -> bool:
+        return self.is_twirled or self.members is not None
 
     @property
     def is_twirled(self) -> bool:

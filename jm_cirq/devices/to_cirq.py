@@ -18,14 +18,15 @@ from jm_cirq.devices.twirling import SETTING_PART, twirl_symbols
 def native_moments(
     circuit: NativeCircuit, qubits: Sequence[cirq.Qid], part: str = SETTING_PART
 ) -> list[cirq.Moment]:
-    """Twirled gates have symbols, whose names start with `part`."""
+    """Gates that vary within a sweep have symbols, whose names start with `part`."""
     entangler, twirled = cirq_gate(circuit.gate), itertools.count()
 
     def operation(gate: NativeGate) -> cirq.Operation:
         kind = entangler if len(gate.qubits) == 2 else gate.written
-        if gate.is_twirled:
-            x, z, *axis = map(sympy.Symbol, twirl_symbols(part, next(twirled), gate))
-            kind = cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=sum(axis))
+        if gate.has_symbols:
+            names = twirl_symbols(part, next(twirled), gate)
+            x, z, axis = (sympy.Symbol(names[k]) if k in names else 0 for k in range(3))
+            kind = cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis)
         kind = kind or phased_xz(*gate.matrix.ravel().tolist())
         plain = cirq.GateOperation(kind, [qubits[q] for q in gate.qubits])
         return plain.with_tags(*gate.tags)

@@ -27,16 +27,23 @@ def passing_paulis(gate: str) -> tuple[np.ndarray, np.ndarray]:
     return before, after
 
 
-def twirl_symbols(part: str, number: int, gate: NativeGate) -> list[str]:
-    """For the x, z and axis exponents. A gate that flips, or not, needs an axis if balanced."""
+def twirl_symbols(part: str, number: int, gate: NativeGate) -> dict[int, str]:
+    """For those of the x, z and axis exponents that vary, under their places."""
+    if not gate.pulses:
+        return {1: f"{part}{number}_z"}
+    # A gate that flips, or not, needs an axis if it is balanced.
     endings = ("x", "z", "axis") if gate.pulses == 1 else ("on", "z", *["axis"] * gate.balanced)
-    return [f"{part}{number}_{ending}" for ending in endings]
+    return {place: f"{part}{number}_{ending}" for place, ending in enumerate(endings)}
 
 
 def twirl_values(
-    circuit: NativeCircuit, part: str, masks: int, rng: np.random.Generator
+    circuit: NativeCircuit,
+    part: str,
+    masks: int,
+    rng: np.random.Generator,
+    members: np.ndarray | int = 0,
 ) -> dict[str, np.ndarray]:
-    """Each symbol's value under each of the masks."""
+    """Each symbol's value under each mask. Of a family of circuits, those run these `members`."""
     before, after = passing_paulis(circuit.gate)
     gates: list[NativeGate] = []
     matrices: list[np.ndarray] = []
@@ -54,9 +61,10 @@ def twirl_values(
             choices = rng.integers(len(before), size=masks)
             for side, member in enumerate(gate.qubits):
                 draw(member, before[choices, side], after[choices, side])
-        if not gate.is_twirled:
+        if not gate.has_symbols:
             continue
-        matrix = np.broadcast_to(gate.matrix, (masks, 2, 2))
+        matrix = gate.matrix if gate.members is None else gate.members[members]
+        matrix = np.broadcast_to(matrix, (masks, 2, 2))
         if gate.closes and qubit in opened:
             # The qubit idled. Echoes change a Pauli by its sign at most.
             draw(qubit, *[PAULIS[rng.integers(len(PAULIS), size=masks)]] * 2)
@@ -71,7 +79,7 @@ def twirl_values(
         columns = exponents_of(gate, matrix)
         if gate.balanced and gate.pulses < 1:
             columns[2] = rng.integers(2, size=masks)
-        values |= dict(zip(twirl_symbols(part, number, gate), columns))
+        values |= {name: columns[k] for k, name in twirl_symbols(part, number, gate).items()}
     return values
 
 

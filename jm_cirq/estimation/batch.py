@@ -1,6 +1,7 @@
 """One job: a circuit's masks and, once it has run, its bits."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -28,6 +29,7 @@ class Batch:
             `ended`, or the `error` that left it without bits.
         turn: In an analysis that compares jobs: its place in the whole run, and the share of the
             run's shots before its middle. It is not stored.
+        members: If its preparation is a family: how many of the masks each member has, in turn.
     """
 
     variant: Variant
@@ -37,6 +39,7 @@ class Batch:
     bits: np.ndarray | None = None
     job: dict[str, str] | None = None
     turn: tuple[int, float] | None = None
+    members: tuple[int, ...] = ()
 
     @property
     def kind(self) -> str:
@@ -70,7 +73,17 @@ class Batch:
             masks=self.masks[masks],
             pairings=None if self.pairings is None else self.pairings[masks],
             bits=None if self.bits is None else self.bits[shots],
+            members=(),
         )
+
+    def by_member(self) -> list["Batch"]:
+        """Its parts that have one preparation each: itself, unless that is a family."""
+        ends = itertools.accumulate(self.members)
+        return [
+            dataclasses.replace(self.part(slice(end - count, end)), variant=self.variant.member(k))
+            for k, (count, end) in enumerate(zip(self.members, ends))
+            if count
+        ] or [self]
 
     def pieces(self, size: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Runs of at most `size` shots, each with the place of every shot's mask."""
@@ -86,4 +99,5 @@ class Batch:
     def from_data(cls, data: Json) -> "Batch":
         """The batch whose `to_data` gave `data`."""
         arrays = (data["masks"], data["repetitions"], data["pairings"], data["bits"])
-        return cls(picked(Variant, data), *arrays, data.get("job"))
+        members = tuple(data.get("members", ()))
+        return cls(picked(Variant, data), *arrays, data.get("job"), members=members)

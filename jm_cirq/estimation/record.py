@@ -113,6 +113,8 @@ class Record:
             _require_packed("masks", batch.masks, len(batch.masks), 2 * modes)
             if batch.bits is not None:
                 _require_packed("bits", batch.bits, batch.shots, modes + self.ancillas)
+            if batch.members and (sum(batch.members) != len(batch.masks) or min(batch.members) < 0):
+                raise InputError("a batch's members do not add up to its masks")
             paired = self.scheme.draws_circuits and not batch.variant.bare
             expected = (len(batch.masks), 2 * modes) if paired else ()
             if getattr(batch.pairings, "shape", ()) != expected:
@@ -195,6 +197,11 @@ class Record:
         return list(dict.fromkeys(batch.variant for batch in self.batches))
 
     @property
+    def members(self) -> list[Variant]:
+        """The `variants`, with each member of a family of preparations in the family's place."""
+        return list(dict.fromkeys(own.variant for b in self.batches for own in b.by_member()))
+
+    @property
     def pending(self) -> list[int]:
         """The places of the batches that have not been run."""
         return [place for place, batch in enumerate(self.batches) if batch.bits is None]
@@ -222,7 +229,8 @@ class Record:
     def _by_circuit(self) -> dict[Variant, list[Batch]]:
         found = defaultdict(list)
         for batch in self.batches:
-            found[batch.variant.undressed].append(batch)
+            for own in dict.fromkeys([batch, *batch.by_member()]):
+                found[own.variant.undressed].append(own)
         return found
 
     def with_turns(self) -> "Record":

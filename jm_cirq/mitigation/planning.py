@@ -1,14 +1,15 @@
 """What a technique sees and may change when a run is planned."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jm_cirq.circuits.variant import STATE, VACUUM, Variant, Weights
+from jm_cirq.circuits.variant import MEMBER, STATE, VACUUM, Variant, Weights
 from jm_cirq.common.errors import InputError
 from jm_cirq.devices.compiler import Compiler
+from jm_cirq.devices.families import played_alike, skeleton
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.record import Record
 from jm_cirq.mitigation.symmetry_checks import SELECTION
@@ -34,8 +35,8 @@ class Planning:
             folded = Variant(setting=k, preparation_fold=3)
             planning.shots[folded] = planning.shots[Variant.data(k)] / 2
 
-    A technique may change `shots`, `known` and `covariances`, and call `add_preparation`. The rest
-    is for reading. Each point of a sweep has a `Planning` of its own.
+    A technique may change `shots`, `known` and `covariances`, and call `add_preparation` and
+    `add_family`. The rest is for reading. Each point of a sweep has a `Planning` of its own.
 
     Attributes:
         record: The Hamiltonian, the scheme and the state's symmetries. It has no jobs, and neither
@@ -97,9 +98,36 @@ class Planning:
         Raises:
             InputError: If the name is taken.
         """
-        if name in (STATE, VACUUM, *self.preparations):
-            raise InputError(f"there is a preparation named {name!r} already")
+        self._require_free(name)
         if not isinstance(circuit, NativeCircuit):
             assert self.compile_preparation is not None
             circuit = self.compile_preparation(circuit)
         self.preparations[name] = circuit
+
+    def add_family(self, name: str, circuits: Sequence[NativeCircuit]) -> None:
+        """Adds preparations that differ only in their one-qubit gates, and so can share jobs.
+
+        Give shares to `Variant(preparation=name).member(k)`. Members that are otherwise the same
+        variant become points of one sweep, and cost the masks and jobs of one circuit. A member may
+        go without masks where there are few.
+
+        Args:
+            name: As for `add_preparation`.
+            circuits: Their native gates. Where the state's differ only in angles too, the members
+                are played with the state's pulses.
+
+        Raises:
+            InputError: If the name is taken, or the circuits differ in more.
+        """
+        self._require_free(name)
+        if len(shapes := set(map(skeleton, circuits))) != 1:
+            raise InputError("the circuits of a family may differ only in their one-qubit gates")
+        model = [self.preparation] * (skeleton(self.preparation) in shapes)
+        for number, circuit in enumerate(played_alike([*circuits, *model])[: len(circuits)]):
+            self.preparations[Variant(preparation=name).member(number).preparation] = circuit
+
+    def _require_free(self, name: str) -> None:
+        if name in (STATE, VACUUM, *(own.partition(MEMBER)[0] for own in self.preparations)):
+            raise InputError(f"there is a preparation named {name!r} already")
+        if MEMBER in name:
+            raise InputError(f"the name {name!r} is that of a family's member: choose another")

@@ -231,9 +231,10 @@ class Readings:
         Returns:
             New readings, for the settings that the preparation was run in.
         """
-        held = {variant.undressed for variant in self.record.variants}
         other = copy.copy(self)
-        other._start(base, [k for k in self.settings if replace(base, setting=k) in held])
+        other._start(
+            base, [k for k in self.settings if self.record.select(replace(base, setting=k))]
+        )
         for technique in itertools.takewhile(lambda t: t is not before, self.techniques):
             technique.apply(other)
         return other
@@ -435,7 +436,7 @@ class Readings:
             mixed({k: self.corrected(k) for k in self.settings}),
             {cause: mixed(parts) for cause, parts in self.doubts.items() if parts},
             (np.abs(shares) * ~good).sum(axis=0)[: self.wanted],
-            min(self._filled_blocks.values()) - 1,
+            min(count for own, count in self._filled_blocks.items() if own == own.family) - 1,
             self.notes,
             job_rows=self.job_rows,
         )
@@ -468,6 +469,8 @@ class Readings:
         mean = sums.sum(axis=0) / shots.sum()
         deviations = (sums - shots[:, None] * mean) * np.sqrt(filled / (filled - 1)) / shots.sum()
         rows = np.pad(deviations, ((1, self.blocks - len(shots)), (0, 0)))
+        # The members of a family have few blocks each, which must not pile up in the same rows.
+        rows[1 : 1 + most] = np.roll(rows[1 : 1 + most], variant.member_number * len(shots), axis=0)
         if self.job_rows and (batches := self.record.select(variant)):
             rows[1 + most :] = as_rows(batches, contrasts(batches, sums, shots), self.job_rows)
         return mean + rows

@@ -68,6 +68,11 @@ class Draft:
             _planned(each, compiler, mitigation, device, compile_preparation) for each in given
         ]
         subjects, plannings = zip(*planned)
+        mixes = {
+            dataclasses.replace(variant, point=point): mix
+            for point, planning in enumerate(plannings)
+            for variant, mix in _joined_families(planning).items()
+        }
         gates = {
             (point, name): circuit
             for point, (subject, planning) in enumerate(planned)
@@ -78,8 +83,8 @@ class Draft:
         if points := tuple(s.record.as_point(s.params) for s in subjects if s.params is not None):
             record = dataclasses.replace(record, points=points, notes=())
         shares = joined_weights([shot_fractions(planning) for planning in plannings])
-        workload = Workload(record, dataclasses.replace(compiler, preparations=gates), shares)
-        return cls(workload, subjects, plannings, device)
+        compiler = dataclasses.replace(compiler, preparations=gates)
+        return cls(Workload(record, compiler, shares, mixes=mixes), subjects, plannings, device)
 
 
 def _planned(
@@ -113,15 +118,25 @@ def _planned(
                 "scheme without frames"
             )
     _require_possible(planning)
-    shots: Weights = defaultdict(float)
-    for variant, share in planning.shots.items():
-        shots[compiler.alike(variant)] += share
-    planning.shots = dict(shots)
     covariances = record.covariances | planning.covariances
     record = dataclasses.replace(
         record, mitigation=str(suited), known=planning.known, covariances=covariances
     )
     return subject._replace(record=record), planning
+
+
+def _joined_families(planning: Planning) -> dict[Variant, list[float]]:
+    """Joins the shares of circuits that are run as one. Returns those of each family's members."""
+    shots: Weights = defaultdict(float)
+    mixes: dict[Variant, list[float]] = defaultdict(list)
+    for variant, share in planning.shots.items():
+        shots[planning.compiler.alike(variant.family)] += share
+        if variant != variant.family:
+            mix = mixes[variant.family]
+            mix += [0.0] * (variant.member_number + 1 - len(mix))
+            mix[variant.member_number] = float(share)
+    planning.shots = dict(shots)
+    return mixes
 
 
 def _errors(compiler: Compiler, device: "Device | None") -> dict[str, Any]:

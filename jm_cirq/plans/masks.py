@@ -1,8 +1,10 @@
 """Splits shots between circuits, and draws their masks."""
 
+import dataclasses
 import itertools
 import secrets
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +16,10 @@ from jm_cirq.schemes.shadows import random_pairings
 
 # An error bar needs a spread between masks.
 MIN_MASKS = 2
+# A member of a family of preparations gets so many masks, or none.
+MEMBER_MASKS = 5
+# For each circuit that starts with such a family, the members' weights.
+Mixes = Mapping[Variant, Sequence[float]]
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -90,6 +96,32 @@ def draw_batches(
             time = ((turn + 0.5) / len(sizes), place * (-1) ** turn)
             timed.append((time, whole.part(slice(end - size, end))))
     return [batch for _, batch in sorted(timed, key=lambda entry: entry[0])]
+
+
+def with_members(batches: Iterable[Batch], mixes: Mixes) -> Iterator[Batch]:
+    """Deals out a family's masks where that is still to do, so that each job has every member."""
+    batches, totals, dealt = list(batches), Counter[Variant](), Counter[Variant]()
+    for batch in batches:
+        totals[batch.variant] += len(batch.masks) * (not batch.members)
+    orders = {v: _member_order(np.array(mix), totals[v]) for v, mix in mixes.items() if totals[v]}
+    for batch in batches:
+        if batch.members or (variant := batch.variant) not in mixes:
+            yield batch
+            continue
+        own = orders[variant][dealt[variant] :][: len(batch.masks)]
+        dealt[variant] += len(own)
+        yield dataclasses.replace(batch, members=tuple(np.bincount(own).tolist()))
+
+
+def _member_order(weights: np.ndarray, masks: int) -> np.ndarray:
+    """The member of each mask. Where masks are few, only the first members get any."""
+    members = np.flatnonzero(weights)[: max(1, masks // MEMBER_MASKS)]
+    floor = min(MEMBER_MASKS, masks)
+    excess = np.maximum(weights[members] / weights[members].sum() * masks - floor, 1e-9)
+    edges = np.round(np.cumsum(excess) / excess.sum() * (masks - floor * len(members)))
+    counts = floor + np.diff(edges, prepend=0).astype(int)
+    times = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
+    return np.repeat(members, counts)[np.argsort(times, kind="stable")]
 
 
 def job_sizes(masks: int, most: int, rounds: int) -> list[int]:

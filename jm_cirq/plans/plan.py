@@ -171,6 +171,7 @@ class Plan(Noted):
         stored = {
             "gates": self.workload.compiler.to_data(),
             "shares": shares,
+            "mixes": [[vars(variant), mix] for variant, mix in self.workload.mixes.items()],
             "device": self.device and self.device.to_data(),
             "cost": self.cost and self.cost._asdict(),
             "request": self.request,
@@ -219,7 +220,9 @@ class Plan(Noted):
         )
         blank = blank.with_batches(replace(b, bits=None, job=None) for b in record.batches)
         shares = {Variant(**variant): share for variant, share in stored["shares"]}
-        workload = Workload(blank, Compiler.of_record(record).with_data(stored["gates"]), shares)
+        mixes = {Variant(**variant): mix for variant, mix in stored.get("mixes", ())}
+        compiler = Compiler.of_record(record).with_data(stored["gates"])
+        workload = Workload(blank, compiler, shares, mixes=mixes)
         device = stored["device"] and Device.from_data(stored["device"])
         return cls(workload, device, stored["cost"] and Cost(**stored["cost"]), stored["request"])
 

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,15 @@ from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.control import FEWEST_REPETITIONS
 from jm_cirq.estimation.record import Record
-from jm_cirq.plans.masks import MIN_MASKS, draw_batches, job_sizes, split_masks, with_drawn_settings
+from jm_cirq.plans.masks import (
+    MIN_MASKS,
+    Mixes,
+    draw_batches,
+    job_sizes,
+    split_masks,
+    with_drawn_settings,
+    with_members,
+)
 
 # Through a Cirq sampler, an interruption loses at most this many masks.
 MASKS_PER_CALL = 500
@@ -35,12 +43,14 @@ class Workload:
         compiler: Makes every circuit.
         shares: Each circuit's shots, for each shot that a point of a sweep is to get.
         splits_jobs: Whether a circuit gets several jobs even where one could hold its masks.
+        mixes: How the circuits that start with a family of preparations split their shots.
     """
 
     record: Record
     compiler: Compiler
     shares: Weights
     splits_jobs: bool = False
+    mixes: Mixes = field(default_factory=dict)
 
     @property
     def fractions(self) -> Weights:
@@ -58,7 +68,9 @@ class Workload:
         return 4 if len(self.shares) > len(self.record.scheme.settings) else 2
 
     def with_batches(self, batches: Iterable[Batch]) -> "Workload":
-        return dataclasses.replace(self, record=self.record.with_batches(batches))
+        return dataclasses.replace(
+            self, record=self.record.with_batches(with_members(batches, self.mixes))
+        )
 
     def extended(self, shots: int, repetitions: int, backend: Backend | None = None) -> "Workload":
         """With jobs for more shots, of the size that a back end takes."""

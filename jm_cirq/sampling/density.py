@@ -19,7 +19,7 @@ from jm_cirq.noise.circuit import NoisyCompiler
 from jm_cirq.noise.program import Event
 from jm_cirq.noise.transfer import Channel, commutation_signs, is_pauli
 from jm_cirq.preparations.named import free_fermions
-from jm_cirq.sampling.fast import Finished, filled, repetition_notes, stream
+from jm_cirq.sampling.fast import Finished, Streams, filled, repetition_notes
 
 # Up to here the distributions under all masks fit in memory at once.
 TABLE_QUBITS = 8
@@ -50,9 +50,10 @@ def simulate_exactly(
             f"not {count}: raise the repetitions"
         )
 
-    def draw(place: int) -> Iterator[tuple[slice, np.ndarray]]:
-        batch, rng = batches[place], stream(record, place, 0)
-        start_of, noise = in_job(place)
+    in_job = lru_cache(maxsize=1)(in_job)
+
+    def draw(place: int, batch: Batch, streams: Streams) -> Iterator[tuple[slice, np.ndarray]]:
+        (start_of, noise), rng = in_job(place), streams(0)
         start = density.padded(start_of(batch.variant), size)
         distributions = _distributions(start, noise.events(batch.variant), batch, modes, size)
         at_once = max(2, 4096 // batch.repetitions * (size <= TABLE_QUBITS))

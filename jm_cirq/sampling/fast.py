@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +39,10 @@ PREPARATION_TWIRL_NOTE = Note.warning(
 )
 # Is told of each batch, by its place, once it has bits.
 Finished = Callable[[int, Batch], None]
+# The random numbers for the outcomes from one shot on.
+Streams = Callable[[int], np.random.Generator]
+# Slices of shots with their bits, from a job's place, one member's part of it, and that's streams.
+Draw = Callable[[int, Batch, Streams], Iterable[tuple[slice, np.ndarray]]]
 # What reaches the mask of each circuit.
 Starts = Callable[[Variant], "State | NoisyPreparation"]
 
@@ -59,15 +64,17 @@ def simulate_jobs(
 ) -> Record:
     """The same, where `in_job` gives each batch's starts and noise from its place."""
 
-    def draw(place: int) -> Iterator[tuple[slice, np.ndarray]]:
+    in_job = lru_cache(maxsize=1)(in_job)
+
+    def draw(place: int, batch: Batch, streams: Streams) -> Iterator[tuple[slice, np.ndarray]]:
         start_of, noise = in_job(place)
-        job = _Job(record, place, start_of(record.batches[place].variant), noise)
-        return threaded(job.run, job.batch.pieces(job.sampler.chunk))
+        job = _Job(record, batch, streams, start_of(batch.variant), noise)
+        return threaded(job.run, batch.pieces(job.sampler.chunk))
 
     done, notes = filled(record, draw, finished), []
     start_of, noise = in_job(0)
     # Over all circuits, since a resumed run has lost the notes on those that it ran before.
-    for variant in record.variants:
+    for variant in record.members:
         if noise and noise.program(variant).twirled:
             notes.append(TWIRL_NOTE)
         if noise and record.scheme.draws_circuits:
@@ -82,17 +89,18 @@ def simulate_jobs(
     return done.noting(*notes, *repetition_notes(record) if noise else ())
 
 
-def filled(
-    record: Record, draw: Callable[[int], Iterable[tuple[slice, np.ndarray]]], finished: Finished
-) -> Record:
-    """With bits for each pending batch. From its place, `draw` gives slices of shots and theirs."""
+def filled(record: Record, draw: Draw, finished: Finished) -> Record:
+    """With bits for each pending batch."""
     batches, size = list(record.batches), record.scheme.modes + record.ancillas
     with progress("Sampling", sum(batches[p].shots for p in record.pending), "shots") as bar:
         for place in record.pending:
             packed = np.empty((batches[place].shots, -(-size // 8)), np.uint8)
-            for shots, bits in draw(place):
-                packed[shots] = bits
-                bar.update(len(bits))
+            first = 0
+            for own in batches[place].by_member():
+                for shots, bits in draw(place, own, partial(_stream, record, place, first)):
+                    packed[first:][shots] = bits
+                    bar.update(len(bits))
+                first += own.shots
             batches[place] = batches[place].with_bits(packed)
             finished(place, batches[place])
     return record.with_batches(batches)
@@ -120,10 +128,10 @@ def repetition_notes(record: Record) -> tuple[Note, ...]:
     return (Note(text, "shared-twirl"),)
 
 
-def stream(record: Record, place: int, shot: int) -> np.random.Generator:
-    """The random numbers for a batch's outcomes from one shot on. Its masks have another stream."""
+def _stream(record: Record, place: int, first: int, shot: int) -> np.random.Generator:
+    """A batch's masks have another stream."""
     return np.random.default_rng(
-        np.random.SeedSequence(record.origin.seed, spawn_key=(place, 1, shot))
+        np.random.SeedSequence(record.origin.seed, spawn_key=(place, 1, first + shot))
     )
 
 
@@ -136,11 +144,12 @@ class _Job:
     def __init__(
         self,
         record: Record,
-        place: int,
+        batch: Batch,
+        streams: Streams,
         start: "State | NoisyPreparation",
         noise: "NoisyCompiler | None",
     ) -> None:
-        self.record, self.place, self.batch = record, place, record.batches[place]
+        self.batch, self.streams = batch, streams
         self.modes, self.size = record.scheme.modes, record.scheme.modes + record.ancillas
         variant, self.encoding = self.batch.variant, record.encoding_of(self.batch)
         setting = record.scheme.settings[variant.setting]
@@ -176,7 +185,7 @@ class _Job:
 
     def run(self, piece: tuple[slice, np.ndarray]) -> tuple[slice, np.ndarray]:
         shots, masks = piece
-        rng = stream(self.record, self.place, shots.start)
+        rng = self.streams(shots.start)
         drawn = paulis = np.unpackbits(self.batch.masks[masks], axis=1, count=2 * self.modes)
         before: tuple[np.ndarray, ...] = ()
         if self.frame:

@@ -46,7 +46,9 @@ class Planner:
         gates = {key: own for each in workloads for key, own in each.compiler.preparations.items()}
         compiler = dataclasses.replace(workloads[0].compiler, preparations=gates)
         shares = {variant: count / sum(masks.values()) for variant, count in masks.items()}
-        union = Workload(workloads[0].record, compiler, shares).with_jobs(masks, repetitions, None)
+        mixes = {variant: mix for each in workloads for variant, mix in each.mixes.items()}
+        union = Workload(workloads[0].record, compiler, shares, mixes=mixes)
+        union = union.with_jobs(masks, repetitions, None)
         simulator = self.simulation.simulator([self.setup.preparation], compiler)
         options = RunOptions(repetitions=repetitions, sampler=sampler)
         return simulated_run(Plan(union, self.setup.device, None), simulator, options).collect()
