@@ -161,7 +161,8 @@ class Zne(Technique):
         """λ, from how fast the selected share of the shots falls with the fold, or the signal."""
         kept = [_kept_share(readings, variant) for variant in variants[:2]]
         first, noise = runs[0][0], spread(runs[0]) + 1e-9
-        clear = np.abs(first) > CLEAR_SIGNAL * noise
+        # No value exceeds 1, so one that stands out from more noise than this does so by chance.
+        clear = (np.abs(first) > CLEAR_SIGNAL * noise) & (CLEAR_SIGNAL * noise < 1)
         signal = (
             (first * runs[1][0])[clear].sum() / (first[clear] @ first[clear]) if clear.any() else 1
         )
