@@ -63,9 +63,13 @@ class Workload:
         return round(shots * sum(self.shares.values()))
 
     @property
+    def has_added_circuits(self) -> bool:
+        return len(self.shares) > len(self.record.scheme.settings)
+
+    @property
     def rounds(self) -> int:
         """Drift biases only what one circuit learns for another, and each job has its overhead."""
-        return 4 if len(self.shares) > len(self.record.scheme.settings) else 2
+        return 4 if self.has_added_circuits else 2
 
     def with_batches(self, batches: Iterable[Batch]) -> "Workload":
         return dataclasses.replace(
@@ -75,14 +79,19 @@ class Workload:
     def extended(self, shots: int, repetitions: int, backend: Backend | None = None) -> "Workload":
         """With jobs for more shots, of the size that a back end takes."""
         if backend is None or not backend.takes_circuits:
-            wanted = FEW_MASKS if repetitions >= FEWEST_REPETITIONS else MIN_MASKS
-            masks = split_masks(self.fractions, shots, repetitions, wanted)
-            return self.with_jobs(masks, repetitions, None)
+            return self.with_jobs(self.simulated_masks(shots, repetitions), repetitions, None)
         # Masks are dear here, so no circuit is left with too few of them.
         masks = split_masks(self.fractions, shots, repetitions, FEW_MASKS)
         singly = backend.is_hardware or not isinstance(backend, SamplerBackend)
         most = min(MASKS_PER_CALL, self.masks_per_job(repetitions, singly=singly))
         return self.with_jobs(masks, repetitions, most)
+
+    def simulated_masks(self, shots: int, repetitions: int) -> dict[Variant, int]:
+        """Each circuit's, where masks cost nothing. Fits need a fair spread from every circuit."""
+        is_fitted = repetitions >= FEWEST_REPETITIONS or self.has_added_circuits
+        return split_masks(
+            self.fractions, shots, repetitions, FEW_MASKS if is_fitted else MIN_MASKS
+        )
 
     def with_jobs(
         self, masks: dict[Variant, int], repetitions: int, most_masks: int | None

@@ -16,7 +16,7 @@ from jm_cirq.common.notes import as_notes
 from jm_cirq.common.work import progress
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.studies.sharing import Planner, own_masks, shared_masks, view_of
+from jm_cirq.studies.sharing import Planner, shared_masks, view_of
 from jm_cirq.studies.tasks import TechniqueError, blaming, content_name, described, dressing
 
 # The pairs of draws that a task shares out, and the least and most for one forecast.
@@ -69,7 +69,7 @@ class _Work:
         self.task, planner = task, Planner(experiment, task.seed)
         workloads = [planner.workload(mitigation) for mitigation, _ in task.runs]
         self.masks = {
-            (place, count): own_masks(workloads[place], count, task.repetitions)
+            (place, count): workloads[place].simulated_masks(count, task.repetitions)
             for place, (_, shots) in enumerate(task.runs)
             for count in shots
         }

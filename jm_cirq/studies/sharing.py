@@ -5,13 +5,11 @@ from collections.abc import Sequence
 
 from jm_cirq.backends.backend import Backend
 from jm_cirq.circuits.variant import Variant
-from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.estimation.control import FEWEST_REPETITIONS, has_control
 from jm_cirq.estimation.record import Record
 from jm_cirq.experiment.experiment import Experiment
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.draft import Draft
-from jm_cirq.plans.masks import MIN_MASKS, split_masks
 from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Plan
 from jm_cirq.plans.workload import Workload
@@ -52,12 +50,6 @@ class Planner:
         simulator = self.simulation.simulator([self.setup.preparation], compiler)
         options = RunOptions(repetitions=repetitions, sampler=sampler)
         return simulated_run(Plan(union, self.setup.device, None), simulator, options).collect()
-
-
-def own_masks(workload: Workload, shots: int, repetitions: int) -> Masks:
-    """Each circuit's masks in a simulated run of this workload alone."""
-    wanted = FEW_MASKS if repetitions >= FEWEST_REPETITIONS else MIN_MASKS
-    return split_masks(workload.fractions, shots, repetitions, wanted)
 
 
 def shared_masks(

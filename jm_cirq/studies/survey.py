@@ -10,7 +10,7 @@ from jm_cirq.devices.stored_gates import circuit_to_data
 from jm_cirq.mitigation.combinations import why_redundant
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.plans.workload import Workload
-from jm_cirq.studies.sharing import Planner, own_masks
+from jm_cirq.studies.sharing import Planner
 from jm_cirq.studies.spec import Study
 from jm_cirq.studies.tasks import TechniqueError, blaming, content_name, dressing
 
@@ -66,7 +66,7 @@ def _planned(planner: Planner, mitigation: Mitigation, is_optional: bool) -> Wor
 
 def _is_enough(workload: Workload, shots: int, study: Study) -> bool:
     try:
-        own_masks(workload, shots, study.repetitions)
+        workload.simulated_masks(shots, study.repetitions)
     except InputError:
         return False
     return True
