@@ -11,7 +11,8 @@ from jm_cirq.mitigation.planning import Planning
 from jm_cirq.mitigation.readings import Readings, Stage
 from jm_cirq.preparations.charges import symmetries_within
 from jm_cirq.preparations.solvable import SolvableState
-from jm_cirq.preparations.twins import Twin, varied_twins
+from jm_cirq.preparations.twin_search import searched_twins
+from jm_cirq.preparations.twins import Twin
 
 TWIN, STATES = "twin", "states"
 # A twin is a new one if it differs from every other by this much in some term.
@@ -27,7 +28,7 @@ def plan_twins(planning: Planning, closest: Twin, most: int) -> Json:
     """Together they get as many shots as the data. Returns what analysis will need."""
     record, chosen = planning.record, [closest]
     values = [closest.state.expectations(record.fragment.terms)]
-    for twin in varied_twins(planning.preparation, record.encoding):
+    for _, twin in searched_twins(planning.preparation, record.encoding, lambda t: -t.closeness):
         own = twin.state.expectations(record.fragment.terms)
         if np.abs(own - values).max(axis=1).min() > DISTINCT and keeps_sector(twin, record):
             chosen.append(twin)

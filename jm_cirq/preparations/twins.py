@@ -6,10 +6,8 @@ Twins are found from the gates alone, in polynomial time. The circuit itself is 
 
 import dataclasses
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
-from itertools import cycle
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,78 +24,73 @@ from jm_cirq.preparations.solvable import SolvableState
 QUARTER = math.pi / 2
 # A pulse whose angle became 0 keeps this many radians, or hardware would skip it and its noise.
 FAINT_PULSE = 2e-6
-# The random shifts of a varied twin's angles, in radians: of those that stay, and of those that are
-# then rounded. The latter grow with each try, as many roundings give the same twin.
-TRIES, FREE_SHIFT, ROUNDED_SHIFTS = 60, 0.35, (0.6, 2.4)
+# From a rotation's angle, and whether it is one of two Majoranas, to the twin's angle.
+Choice = Callable[[float, bool], float]
 
 
 class Twin(NamedTuple):
-    """`closeness` is the product of cos² of half of each change of angle."""
+    """`closeness` is the product of cos² of half of each change of angle.
+
+    `angles` are those of the circuit's rotations from the last to the first, if it kept them apart.
+    """
 
     circuit: NativeCircuit
     state: SolvableState
     closeness: float
+    angles: tuple[float, ...] = ()
 
 
 # `auto` asks whether there is a twin, and then `train` asks for it.
 @lru_cache(maxsize=1)
 def twins(circuit: NativeCircuit, encoding: Encoding) -> list[Twin]:
     """The candidates, closest first. Some may have left the circuit's symmetry sector."""
-    steps, found = circuit.steps(), []
-    majoranas = majorana_strings(encoding, circuit.size)
-    candidates = [
-        _keeping_free_rotations(steps, majoranas, _nearest_quarter),
-        _keeping_free_rotations(steps, majoranas, _nearest_half),
-        _keeping_free_rotations(steps, majoranas, lambda angle: 0.0),
-        _nearest_cliffords(steps, circuit.size),
+    found = [
+        _solved(circuit, encoding, lambda angle, is_free, by=by: angle if is_free else by(angle))  # type: ignore[misc]
+        for by in (nearest_quarter, nearest_half, lambda angle: 0.0)
     ]
-    for changed, closeness in candidates:
-        twin = _with_steps(circuit, changed)
-        if (state := SolvableState.of(twin, encoding)) is not None:
-            found.append(Twin(twin, state, closeness))
-    return sorted(found, key=lambda twin: -round(twin.closeness, 9))
+    found.append(_as_twin(circuit, encoding, *_nearest_cliffords(circuit.steps(), circuit.size)))
+    return sorted(filter(None, found), key=lambda twin: -round(twin.closeness, 9))
 
 
-def varied_twins(circuit: NativeCircuit, encoding: Encoding) -> Iterator[Twin]:
-    """Others around the circuit, ever further from it. The same circuit gives the same ones."""
-    steps, majoranas = circuit.steps(), majorana_strings(encoding, circuit.size)
-    rng = np.random.default_rng(0)
-    for width, nearest in zip(
-        np.linspace(*ROUNDED_SHIFTS, TRIES), cycle((_nearest_quarter, _nearest_half))
-    ):
-        shifts: dict[float, float] = defaultdict(rng.normal)
-        rounded = partial(_shifted, shifts=shifts, width=width, then=nearest)
-        free = partial(_shifted, shifts=shifts, width=FREE_SHIFT, then=float)
-        changed, closeness = _keeping_free_rotations(steps, majoranas, rounded, free)
-        twin = _with_steps(circuit, changed)
-        if (state := SolvableState.of(twin, encoding)) is not None:
-            yield Twin(twin, state, closeness)
+def twin_near(circuit: NativeCircuit, encoding: Encoding, angles: Iterable[float]) -> Twin | None:
+    """With these `Twin.angles`, each rounded to a quarter turn where it could not be solved."""
+    wanted = iter(angles)
+    return _solved(
+        circuit, encoding, lambda _, is_free: (float if is_free else nearest_quarter)(next(wanted))
+    )
 
 
-def _shifted(
-    angle: float, shifts: dict[float, float], width: float, then: Callable[[float], float]
-) -> float:
-    """Angles of one size move alike, as the rotations of a gate that conserves electrons must."""
-    return then(angle + math.copysign(width, angle) * shifts[round(abs(angle), 7)])
-
-
-def _nearest_quarter(angle: float) -> float:
+def nearest_quarter(angle: float) -> float:
     # Equal angles must go the same way, though rounding may have parted them at a tie.
     return round(round(angle / QUARTER, 9)) * QUARTER
 
 
-def _nearest_half(angle: float) -> float:
-    return 2 * _nearest_quarter(angle / 2)
+def nearest_half(angle: float) -> float:
+    return 2 * nearest_quarter(angle / 2)
 
 
-def _keeping_free_rotations(
+def _solved(circuit: NativeCircuit, encoding: Encoding, choose: Choice) -> Twin | None:
+    majoranas = majorana_strings(encoding, circuit.size)
+    return _as_twin(circuit, encoding, *_with_chosen_angles(circuit.steps(), majoranas, choose))
+
+
+def _as_twin(
+    circuit: NativeCircuit,
+    encoding: Encoding,
     steps: list[Step],
-    majoranas: list[Pauli],
-    rounded: Callable[[float], float],
-    free: Callable[[float], float] = float,
-) -> tuple[list[Step], float]:
-    """From the end backwards: a rotation stays if, seen from there, it is of two Majoranas."""
+    closeness: float,
+    angles: tuple[float, ...] = (),
+) -> Twin | None:
+    state = SolvableState.of(own := _with_steps(circuit, steps), encoding)
+    return None if state is None else Twin(own, state, closeness, angles)
+
+
+def _with_chosen_angles(
+    steps: list[Step], majoranas: list[Pauli], choose: Choice
+) -> tuple[list[Step], float, tuple[float, ...]]:
+    """From the end backwards: a rotation is free if, seen from there, it is of two Majoranas."""
     tableau, closeness, changed = Tableau(len(majoranas) // 2), 1.0, list[Step]()
+    angles: list[float] = []
     for qubits, local in reversed(steps):
         if local is None:
             tableau.apply((qubits, None))
@@ -107,18 +100,17 @@ def _keeping_free_rotations(
         rotations = []
         for axis, angle in reversed(local.rotations):
             x, z, _ = tableau.image(qubits[0], axis)
-            if sum(((x & b) ^ (z & a)).bit_count() % 2 for a, b, _ in majoranas) != 2:
-                closeness *= math.cos((angle - rounded(angle)) / 2) ** 2
-                angle = rounded(angle)
-                tableau.apply((qubits, Local().then_rotation(axis, -angle)))
-            else:
-                angle = free(angle)
-            rotations.append((axis, angle))
+            is_free = sum(((x & b) ^ (z & a)).bit_count() % 2 for a, b, _ in majoranas) == 2
+            angles.append(chosen := choose(angle, is_free))
+            closeness *= math.cos((angle - chosen) / 2) ** 2
+            if not is_free:
+                tableau.apply((qubits, Local().then_rotation(axis, -chosen)))
+            rotations.append((axis, chosen))
         rebuilt = Local()
         for axis, angle in reversed(rotations):
             rebuilt = rebuilt.then_rotation(axis, angle)
         changed.append((qubits, rebuilt.then(local.clifford)))
-    return changed[::-1], closeness
+    return changed[::-1], closeness, tuple(angles)
 
 
 def _nearest_cliffords(steps: list[Step], size: int) -> tuple[list[Step], float]:
