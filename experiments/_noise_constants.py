@@ -12,15 +12,15 @@ import scipy
 from _systems import hubbard, hydrogen_chain, minimal_hydrogen, stored
 
 import jm_cirq as jm
-from jm_cirq.circuits.variant import STATE, Variant
+from jm_cirq.circuits.variant import STATE, TWIN, Variant
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.determinants import DiagonalEnergy
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.mitigation.calibrate import Calibrate
-from jm_cirq.mitigation.combine import Mitigation
+from jm_cirq.mitigation.combine import Mitigation, MitigationLike
 from jm_cirq.mitigation.readings import Readings, spread
 from jm_cirq.mitigation.symmetry_checks import Checks, groups_of
-from jm_cirq.mitigation.train import TWIN
+from jm_cirq.mitigation.train import OnOneTwin
 from jm_cirq.mitigation.zne import LEAST_KEPT, MOST_FAULTS
 from jm_cirq.noise import density
 from jm_cirq.noise.dampings import PropagatedDampings
@@ -93,7 +93,7 @@ def left(values: np.ndarray) -> float:
 class Case:
     """A preparation on a chip, whose noisy states are exact density matrices."""
 
-    def __init__(self, options: dict[str, object], device: str, mitigation: str) -> None:
+    def __init__(self, options: dict[str, object], device: str, mitigation: MitigationLike) -> None:
         experiment = jm.Experiment(**options, device=device, noise="device", noisy_preparation=True)
         simulation = experiment._resolved.simulation
         draft = drafted([simulation.setup], Mitigation.parse(mitigation), 0)
@@ -131,7 +131,7 @@ class Case:
 
 @cache
 def trained(device: str) -> list[Case]:
-    return [Case(options, device, "postselect,zne:linear,train") for options in circuits()]
+    return [Case(own, device, ["postselect", "zne:linear", OnOneTwin()]) for own in circuits()]
 
 
 @cache
@@ -226,8 +226,8 @@ def _rate_scatters(case: Case) -> Iterator[float]:
 
 def training() -> Iterator[Fit]:
     for name, device, gate in (
-        ("mitigation.train.UNLIKE_AFTER_FOLDS", WILLOW, "CZ on Willow"),
-        ("mitigation.train.UNLIKE_OTHERWISE", WEBER, "√iSWAP on Weber"),
+        ("mitigation.single_twin.UNLIKE_AFTER_FOLDS", WILLOW, "CZ on Willow"),
+        ("mitigation.single_twin.UNLIKE_OTHERWISE", WEBER, "√iSWAP on Weber"),
     ):
         biases = [(left(state.signal), left(twin.signal)) for state, twin in of_molecules(device)]
         yield Fit(
@@ -236,7 +236,7 @@ def training() -> Iterator[Fit]:
             f"Gap between the exact biases of a molecule and its twin, over the twin's: {gate}",
         )
     yield Fit(
-        "mitigation.train.TYPICAL_MISS",
+        "mitigation.single_twin.TYPICAL_MISS",
         rms(
             [left(own) / own[0] for _, _, s, _ in folds(WILLOW) for own in (s.signal, s.coherences)]
         ),

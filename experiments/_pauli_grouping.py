@@ -12,11 +12,11 @@ import numpy as np
 
 import jm_cirq as jm
 from jm_cirq.circuits.paulis import hermitian_product, majorana_strings, signs_of
-from jm_cirq.circuits.variant import Variant
+from jm_cirq.circuits.variant import TWIN, Variant
 from jm_cirq.devices.engine import Rates
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.combine import Mitigation
-from jm_cirq.mitigation.train import TWIN
+from jm_cirq.mitigation.train import OnOneTwin
 from jm_cirq.noise import density
 from jm_cirq.setups.drafting import drafted
 
@@ -28,7 +28,7 @@ class Grouping:
     def __init__(self, experiment: jm.Experiment) -> None:
         resolved = experiment._resolved
         self.setup = setup = resolved.setup
-        self.plan = drafted([setup], Mitigation.parse("zne:linear,train"), 0).workload
+        self.plan = drafted([setup], Mitigation.parse(["zne:linear", OnOneTwin()]), 0).workload
         self.noise = dataclasses.replace(resolved.simulation.noise, compiler=self.plan.compiler)
         self.size, self.operator = setup.measured.modes, setup.measured
         majoranas = majorana_strings(setup.encoding, self.size)

@@ -23,6 +23,7 @@ import numpy as np
 from _blind_cases import EXACT_FIT, Case, draw_case
 from _blind_chip import DEVICE, FAULTS, calibration_of, draw_chip, draw_faults
 from _blind_processor import Processor
+from _output import write_table
 
 import jm_cirq as jm
 
@@ -141,6 +142,7 @@ def main() -> None:
         help="saves the runs, and only analyses those that it has. Empty it when plans change",
     )
     parser.add_argument("--mitigation", default="auto", help="that the runs are planned with")
+    parser.add_argument("--publish", action="store_true", help="puts the summary in the manual")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument(
         "--without",
@@ -149,12 +151,14 @@ def main() -> None:
         metavar="FAULTS",
         help="left out of every chip, or all",
     )
-    results = []
-    for description, own in each_run(parser.parse_args()):
+    arguments, results = parser.parse_args(), []
+    for description, own in each_run(arguments):
         print(description, scores.HEADER, *map(scores.row, own), "", sep="\n", flush=True)
         results += own
     for name, figure in (scores.by_fault(results, FAULTS) | scores.summary(results)).items():
         print(f"{name:44}{figure}")
+    if arguments.publish:
+        write_table("blind", ("", "`auto`"), scores.summary(results).items())
 
 
 if __name__ == "__main__":

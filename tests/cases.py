@@ -211,3 +211,13 @@ def framed(scheme, state=None, hamiltonian=None, **options):
     """An experiment on `three_orbitals`, with a quick search if it is a hybrid."""
     quick = {"effort": 0.05, "settings": 5} if scheme == "hybrid" else {}
     return jm.Experiment(hamiltonian or three_orbitals(), state, scheme=scheme, **quick | options)
+
+
+def layers(count=3):
+    """Hopping and repulsion for the Hubbard dimer, with the spins blocked."""
+    q, rng = cirq.LineQubit.range(4), np.random.default_rng(1)
+    circuit = cirq.Circuit(cirq.X(q[0]), cirq.X(q[3]))
+    for up, down, phase in rng.uniform(0.2, 0.8, (count, 3)):
+        circuit.append([cirq.givens(up).on(q[0], q[1]), cirq.givens(down).on(q[2], q[3])])
+        circuit.append(cirq.cphase(phase).on(q[1], q[2]))
+    return circuit

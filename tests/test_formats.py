@@ -105,6 +105,19 @@ def test_a_record_and_an_export_of_the_second_version_give_the_same_energy():
     assert result.energy == pytest.approx(expected["export"], abs=1e-8) and plain.within(result)
 
 
+def test_a_run_that_the_second_release_began_with_auto_goes_on_with_its_one_twin(tmp_path):
+    shutil.copy(plain.DATA / "v2/interrupted.record", tmp_path / "run")
+    before = jm.Record.load(tmp_path / "run")
+    q = cirq.LineQubit.range(4)
+    state = cirq.Circuit(cirq.X(q[0]), cirq.X(q[3]), cirq.givens(0.4)(*q[:2]), cirq.CZ(*q[1:3]))
+    experiment = jm.Experiment("hubbard:1x2", state, spin_order="blocked", scheme="four-round")
+    options = {"repetitions": 50, "mitigation": "auto", "save": tmp_path / "run"}
+    result = experiment.estimate(20_000, sampler=cirq.Simulator(seed=1), **options)
+    assert before.pending and not result.record.pending and plain.within(result)
+    assert result.mitigation == "postselect,calibrate,zne:linear,train,twirl"
+    np.testing.assert_array_equal(result.record.batches[0].bits, before.batches[0].bits)
+
+
 def test_frames_sweeps_and_a_journal_of_the_second_version_open(tmp_path):
     stored = plain.DATA / "v2"
     expected = json.loads((stored / "more.json").read_text())

@@ -9,12 +9,17 @@ from jm_cirq.mitigation.automatic import to_analyse
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.drift import drift_note
 from jm_cirq.mitigation.symmetry_checks import SELECTION, Checks
-from jm_cirq.mitigation.technique import EXTRAPOLATION
+from jm_cirq.mitigation.technique import EXTRAPOLATION, TRAINING
 
 UNTWIRLED = Note.warning(
     "the gates before the mask were folded without twirl. Coherent errors grow faster than a fold, "
     "and the bias that this leaves is not in the error bar",
     "untwirled",
+)
+UNTRAINED = Note.warning(
+    "folds do not amplify the errors of qubits that start in 1, and no training circuits are there "
+    "to see them. The bias that this leaves is not in the error bar",
+    "untrained",
 )
 
 
@@ -34,7 +39,9 @@ def _unmitigated(record: Record, mitigation: Mitigation) -> tuple[Note, ...]:
     if is_reached:
         bare = not all(variant.twirled for variant in record.variants)
         is_folded = (noisy_frames or noisy_gates) and EXTRAPOLATION in mitigation.provided
-        return (UNTWIRLED,) if is_folded and bare else ()
+        may_start_wrong = origin.is_on_hardware or "reset" in str(origin.noise)
+        is_blind = noisy_gates and may_start_wrong and TRAINING not in mitigation.provided
+        return (UNTWIRLED,) * bool(is_folded and bare) + (UNTRAINED,) * bool(is_folded and is_blind)
     # Counting electrons takes out the errors of a determinant's flips.
     flips_matter = origin.noisy_preparation and SELECTION not in mitigation.provided
     if not (flips_matter or noisy_gates or noisy_frames):

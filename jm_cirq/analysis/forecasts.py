@@ -184,9 +184,5 @@ class Forecaster:
         outcome, coefficients = read_together(
             record, operators, stages, thinning
         ) or mitigated_parts(record, self._parts, stages, memo, thinning)
-        doubts = np.array([doubt @ coefficients for doubt in outcome.doubts.values()])
-        systematic = np.linalg.norm(doubts.reshape(-1, len(operators)), axis=0)
-        if outcome.residuals:
-            measured = np.diagonal(outcome.residuals.covariance(coefficients))
-            systematic = np.sqrt(systematic**2 + measured)
+        systematic = np.sqrt(np.diagonal(outcome.systematic(coefficients)))
         return _Analysis(outcome.combined(lambda v: v @ coefficients), systematic, outcome)

@@ -140,11 +140,8 @@ class Operators:
     ) -> Read:
         totals = outcome.combined(lambda values: values @ coefficients)
         deviations = totals[1:] - totals[0]
-        doubts = np.array([doubt @ coefficients for doubt in outcome.doubts.values()])
-        doubts = doubts.reshape(-1, coefficients.shape[1])
         unseen = sum(unseen_variance(*part) for part in parts) + np.zeros(len(totals[0]))
-        residuals, bias = outcome.residuals, doubts.T @ doubts
-        bias = bias + residuals.covariance(coefficients) if residuals else bias
+        residuals, bias = outcome.residuals, outcome.systematic(coefficients)
         covariance = deviations.T @ deviations + bias + np.diag(unseen)
         variances, blocks = np.diagonal(covariance), outcome.degrees_of_freedom + 1
         freedom = np.array([effective_freedom(own, blocks) for own in deviations.T])

@@ -77,10 +77,15 @@ def rdm(
     estimator = estimator_for(record, terms, "pooled")
     notes += faint_note(estimator)
     systematic: np.ndarray | float = 0.0
-    loose: np.ndarray | float = 0.0
 
     def elements_of(rows: np.ndarray) -> np.ndarray:
         return np.array([table.matrix @ as_users(row) for row in rows])
+
+    def variances_of(rows: np.ndarray) -> np.ndarray:
+        # A rotation of the orbitals mixes the terms, so a typical variance then serves for all.
+        if record.encoding.orbitals is not None:
+            rows = np.median(rows, axis=-1, keepdims=True)
+        return np.broadcast_to(rows, (len(rows), table.matrix.shape[1])) @ table.matrix.power(2).T
 
     if (
         stages
@@ -99,17 +104,13 @@ def rdm(
         freedom = freedom_of(outcome.degrees_of_freedom + 1, variances, scatter.powers[3])
         systematic = sum((table.matrix @ as_users(row)) ** 2 for row in outcome.doubts.values())
         if residuals := outcome.residuals:
-            measured, loose = (residuals.errors(elements_of) ** 2).sum(axis=0), residuals.loose
+            measured = residuals.variances(elements_of, variances_of)
             freedom = residuals.joint_freedom(freedom, measured, variances + measured)
             systematic += measured
         notes += (*outcome.notes, *undivided_note(outcome.lost))
     else:
         values, variances, freedom = _plain(record, estimator, table, as_users)
-    # A rotation of the orbitals mixes the terms, so the typical allowance then serves for all.
-    unseen = unseen_term_variances(record, estimator) + loose
-    if record.encoding.orbitals is not None:
-        unseen = np.median(unseen)
-    unseen = table.matrix.power(2) @ np.broadcast_to(unseen, table.matrix.shape[1])
+    (unseen,) = variances_of(unseen_term_variances(record, estimator)[None])
     issue_warnings(notes)
     errors = np.sqrt(variances + unseen + systematic)
     return table.assemble(values, errors, freedom, whole.shots, notes)

@@ -18,7 +18,7 @@ from jm_cirq.fermions.states import State
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.joining import Part, aligned
 from jm_cirq.mitigation.readings import Outcome, Readings
-from jm_cirq.mitigation.regression import Terms
+from jm_cirq.mitigation.regression import Terms, Training
 from jm_cirq.mitigation.train import Train
 
 TrainingLike: TypeAlias = Sequence[tuple[Any, Any]]
@@ -137,13 +137,14 @@ def trained(
         ]
         values, measured = values @ coefficients, [own @ coefficients for own in measured]
         doubts = {cause: doubt @ coefficients for cause, doubt in doubts.items()}
-        terms, lost = Terms(np.zeros(1, int), np.zeros(1, bool)), lost @ np.abs(coefficients)
+        terms, lost = Terms(np.zeros(1, int), np.full(1, -1)), lost @ np.abs(coefficients)
         coefficients = np.ones((1, 1))
     job_rows = max(each.job_rows for each in outcomes)
     own = replace(
         outcome, values=values, doubts=doubts, lost=lost, uncontrolled=None, job_rows=job_rows
     )
-    return own.trained(np.array(measured), np.array(exact), terms), coefficients
+    shots = np.outer([each.outcome.record.shots for each in circuits], np.ones(len(lost)))
+    return own.trained(Training(np.array(measured), np.array(exact), shots), terms), coefficients
 
 
 def _exact(place: int, circuit: Reading) -> float | np.ndarray:

@@ -8,6 +8,7 @@ from jm_cirq.common.errors import InputError, require_count
 from jm_cirq.common.limits import require_within
 
 DATA, CALIBRATION, READOUT, MIRROR = "data", "calibration", "readout", "mirror"
+TWIN = "twin"
 # The state that the user asked for, and no preparation at all.
 STATE, VACUUM = "state", "vacuum"
 # Between the name of a family of preparations and the number of a member.

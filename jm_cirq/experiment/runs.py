@@ -18,7 +18,7 @@ from jm_cirq.plans.masks import resolve_seed
 from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Plan, Request
 from jm_cirq.plans.planner import first_plan, timed_plan
-from jm_cirq.plans.resuming import differences, recalibration_note, saved_plan
+from jm_cirq.plans.resuming import as_begun, differences, recalibration_note, saved_plan
 from jm_cirq.plans.running import Run
 from jm_cirq.preparations.preparation import GIVEN, HARTREE_FOCK, NativeGates, Preparation
 from jm_cirq.sampling.ahead import compiled_meanwhile
@@ -49,6 +49,9 @@ def started(resolved: Resolution, options: RunOptions) -> Run:
             run = Run(saved.workload, options, saved.blank_record())
             run.warn(recalibration_note(saved, resolved.device))
             return run
+    if backend.is_measured:
+        mitigation = as_begun(options.mitigation, options.save)
+        options = dataclasses.replace(options, mitigation=mitigation)
     resolved.require_noisy_gates()
     resolved = resolved.settled
     require_able(backend, lambda: resolved.sketch.layout.size, is_noisy, resolved.preparation)

@@ -9,7 +9,8 @@ from jm_cirq.mitigation.pulses import Decouple, Twirl
 from jm_cirq.mitigation.readout import Readout
 from jm_cirq.mitigation.symmetry_checks import Checks
 from jm_cirq.mitigation.technique import Technique
-from jm_cirq.mitigation.train import Train, usable_twin
+from jm_cirq.mitigation.train import Train
+from jm_cirq.mitigation.twin_choice import usable_twin
 from jm_cirq.mitigation.zne import Zne
 
 
@@ -22,7 +23,7 @@ def to_plan(record: Record, preparation: NativeCircuit) -> list[Technique]:
     if record.wiring.preparation_gates and usable_twin(preparation, record) is not None:
         stages.append(Train())
     if not record.scheme.draws_circuits:
-        stages.append(Twirl())
+        stages.append(Twirl(balanced=True))
     return stages
 
 

@@ -16,6 +16,7 @@ from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.fermions.observables import as_columns
 from jm_cirq.mitigation.combine import Memo, Mitigation, Reader
 from jm_cirq.mitigation.readings import Outcome, Readings
+from jm_cirq.mitigation.residuals import Residuals
 
 
 class Part(NamedTuple):
@@ -71,8 +72,19 @@ def _joined(record: Record, outcomes: Sequence[Outcome]) -> Outcome:
         _one_of_each_kind(notes, "settings" if record.bases else "frames"),
         side_by_side(plain) if any(o.uncontrolled is not None for o in outcomes) else None,
         job_rows=max(outcome.job_rows for outcome in outcomes),
-        # Only a record of one part is trained before its parts are joined.
-        residuals=outcomes[0].residuals,
+        residuals=_joined_residuals(outcomes),
+    )
+
+
+def _joined_residuals(outcomes: Sequence[Outcome]) -> Residuals | None:
+    if (model := next((o.residuals for o in outcomes if o.residuals), None)) is None:
+        return None
+    parts = [o.residuals or model.blank(*o.values.shape) for o in outcomes]
+    rows = (aligned(own, outcomes) for own in zip(*(part.left_out for part in parts)))
+    return Residuals(
+        np.array(list(map(np.hstack, rows))),
+        np.hstack([part.loose for part in parts]),
+        np.concatenate([part.shared for part in parts], axis=-1),
     )
 
 

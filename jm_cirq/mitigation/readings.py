@@ -30,8 +30,9 @@ from jm_cirq.estimation.shots import Selection, Shots
 from jm_cirq.estimation.shrinkage import without_harm
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions import monomials
-from jm_cirq.mitigation.regression import TOO_FEW, Residuals, Terms, regressed
-from jm_cirq.mitigation.symmetry_checks import Checks
+from jm_cirq.mitigation.regression import Terms, Training, regressed
+from jm_cirq.mitigation.residuals import Residuals
+from jm_cirq.mitigation.symmetry_checks import Checks, group_labels
 
 FEWEST_BLOCKS, MOST_ENTRIES = 24, 4e7
 # A damping must be this large, and this many standard errors from zero, to be divided by.
@@ -39,6 +40,10 @@ SMALLEST_DAMPING, SMALLEST_SIGNIFICANCE = 0.05, 3
 SMALLEST_REST = 0.5
 BLOCKS_PER_JOB_ROW = 4
 Found = TypeVar("Found")
+
+
+class TooFewShots(InputError):
+    """A circuit has too few shots for a mean with an error bar."""
 
 
 def spread(replicates: np.ndarray) -> np.ndarray:
@@ -104,21 +109,34 @@ class Outcome:
             return totals
         return with_jobs(totals, own, self.job_rows, self.degrees_of_freedom)
 
-    def trained(self, measured: np.ndarray, exact: np.ndarray, terms: Terms) -> "Outcome":
+    def systematic(self, coefficients: np.ndarray) -> np.ndarray:
+        """The covariance of the systematic errors of some sums of the terms.
+
+        Args:
+            coefficients: [term, sum].
+
+        Returns:
+            [sum, sum], from the `doubts` and the `residuals`.
+        """
+        doubts = np.array([doubt @ coefficients for doubt in self.doubts.values()])
+        doubts = doubts.reshape(-1, coefficients.shape[1])
+        return doubts.T @ doubts + (
+            self.residuals.covariance(coefficients) if self.residuals else 0
+        )
+
+    def trained(self, training: Training, terms: Terms) -> "Outcome":
         """Regresses the values on training circuits that went through the same techniques.
 
         Args:
-            measured: Their values, as [circuit, replicate, term].
-            exact: Those without noise, as [circuit, term].
+            training: Their measured and exact values.
             terms: How the terms are grouped.
 
         Returns:
             A copy. Its residuals measure what all techniques leave, in place of their `doubts`.
         """
-        values, residuals = regressed(self.values, measured, exact, terms)
-        notes = [*self.notes, *(residuals.notes if residuals else [TOO_FEW])]
-        doubts = {} if residuals else self.doubts
-        return replace(self, values=values, doubts=doubts, notes=notes, residuals=residuals)
+        values, residuals, notes = regressed(self.values, training, terms)
+        own: dict[str, Any] = {"doubts": {} if residuals else self.doubts, "residuals": residuals}
+        return replace(self, values=values, notes=[*self.notes, *notes], **own)
 
     def first(self, count: int) -> "Outcome":
         """Drops the terms that only techniques asked for.
@@ -216,7 +234,7 @@ class Readings:
         self.notes: list[str] = []
         self.doubts: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
         self.faults = 0.0
-        self.training: tuple[np.ndarray, np.ndarray] | None = None
+        self.training: Training | None = None
         self.corrections: dict[int, Callable[[Variant, np.ndarray], np.ndarray]] = {}
         self.values = {k: self.measured(self.variant(k)) for k in settings}
         self.dampings = {k: np.ones((self.blocks + 1, 1)) for k in settings}
@@ -231,10 +249,13 @@ class Readings:
         Returns:
             New readings, for the settings that the preparation was run in.
         """
-        other = copy.copy(self)
-        other._start(
-            base, [k for k in self.settings if self.record.select(replace(base, setting=k))]
-        )
+        record, other = self.record, copy.copy(self)
+        # A member of a family may lack some of its circuits, where those have few masks.
+        alike = (v for v in record.variants if v.preparation == base.family.preparation)
+        own = (replace(variant, preparation=base.preparation) for variant in alike)
+        lacking = {variant.setting for variant in own if record.count_masks(variant) < 2}
+        held = (k for k in self.settings if record.select(replace(base, setting=k)))
+        other._start(base, [k for k in held if k not in lacking])
         for technique in itertools.takewhile(lambda t: t is not before, self.techniques):
             technique.apply(other)
         return other
@@ -442,7 +463,8 @@ class Readings:
         )
         if self.training is None:
             return outcome
-        return outcome.trained(*self.training, Terms.of(outcome.terms))
+        labels = group_labels(self.record)
+        return outcome.trained(self.training, Terms.of(outcome.terms, labels=labels))
 
     def replicates(self, sums: np.ndarray, shots: np.ndarray, variant: Variant) -> np.ndarray:
         """Makes replicates of a mean of your own.
@@ -461,7 +483,7 @@ class Readings:
             sums, shots = np.add.reduceat(sums, starts), np.add.reduceat(shots, starts)
         filled = np.count_nonzero(shots)
         if filled < 2:
-            raise InputError(
+            raise TooFewShots(
                 f"post-selection leaves too few shots of setting {variant.setting}: take more, "
                 "unless the state's parity is not the stated one"
             )

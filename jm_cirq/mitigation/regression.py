@@ -1,203 +1,218 @@
-"""Regression on training circuits, and the systematic error that their left-out residuals give.
+"""Corrects a state's terms by the errors of training circuits, whose exact values are known.
 
-For each term, measured = offset + damping·exact. The offset is the term's own. Its damping is drawn
-towards that of its group, because its exact values may hardly vary between the circuits. A state's
-value is then read off that line, and drawn towards the training circuits' mean as far as the line
-misses them, unless the state is seen to lie elsewhere.
+Each group of like terms is fitted by `kriging`. Where that misses the circuits by more than their
+values differ, the result is then drawn towards their mean, unless it is seen to lie elsewhere.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from jm_cirq.common.notes import Note
 from jm_cirq.fermions import monomials
+from jm_cirq.mitigation.kriging import Fit, Misfit
+from jm_cirq.mitigation.residuals import Residuals
 
 # With fewer circuits, those that are left out say nothing about the bias.
 FEWEST_CIRCUITS = 3
+# Unless one is this close to the state: its errors are then the state's.
+SAME_STATE = 0.995
 # A term that lies this many of its errors from the training mean is taken to be really there.
 CLEAR_DISTANCE = 2
 # A state that is this many times as far from the circuits as they are from each other is outside.
 FAR_OUTSIDE = 2
-# How far a damping may be from the guess that takes the offsets for noise.
-GUESS_DOUBT = 0.25
-LEAST_DAMPING, TINY = 0.05, 1e-20
+# And so is one whose clear signal in a group is above this, and so many times the circuits' there.
+SOME_SIGNAL, UNMATCHED = 0.1, 3
+# The group's misfit counts as much for a term as so many circuits' residuals of its own.
+GROUP_WEIGHT, LEAST_SCALE = 4, 0.1
+UNREAD, TINY = 1e6, 1e-20
 TOO_FEW = Note.warning(
     f"with fewer than {FEWEST_CIRCUITS} training circuits none can be left out, so the bias that "
     "remains is not in the error bar",
     "few-trained",
 )
+UNTRAINED = Note.warning(
+    "the state has terms of a kind in which the training circuits have next to no signal, so they "
+    "may not bound its bias",
+    "outside-training",
+)
+
+
+class Training(NamedTuple):
+    """Training circuits, after the techniques that the state went through.
+
+    Attributes:
+        measured: [circuit, replicate, term].
+        exact: [circuit, term].
+        shots: [circuit, term]: about how many each value rests on, and 0 if it was not read.
+        kinship: From 0 to 1, how near each one's angles are to the state's, if that is known.
+    """
+
+    measured: np.ndarray
+    exact: np.ndarray
+    shots: np.ndarray
+    kinship: np.ndarray | float = 0.0
 
 
 class Terms(NamedTuple):
-    """Each term's group, and whether the group's mean is no signal, as for occupations."""
+    """Each term's group, and its class: noise draws the terms of one to their mean.
+
+    Terms that it draws to 0, as all off-diagonal ones, have the class −1.
+    """
 
     groups: np.ndarray
-    centred: np.ndarray
+    classes: np.ndarray
 
     @classmethod
-    def of(cls, terms: np.ndarray, parts: np.ndarray | int = 0) -> "Terms":
-        """By each term's part and degree, with the diagonal terms apart."""
+    def of(
+        cls, terms: np.ndarray, parts: np.ndarray | int = 0, labels: np.ndarray | None = None
+    ) -> "Terms":
+        """By part and degree, with diagonal terms apart. `labels` tell counted modes apart."""
         diagonal = monomials.is_diagonal(terms)
         kinds = np.column_stack(np.broadcast_arrays(parts, monomials.degrees(terms), diagonal))
-        return cls(np.unique(kinds, axis=0, return_inverse=True)[1], diagonal)
+        groups = classes = np.unique(kinds, axis=0, return_inverse=True)[1]
+        if labels is not None:
+            own = np.sort(np.append(labels, -1)[terms[:, 0::2] // 2], axis=1)
+            classes = np.unique(np.column_stack([groups, own]), axis=0, return_inverse=True)[1]
+        return cls(groups, np.where(diagonal, classes, -1))
 
 
-@dataclass(frozen=True)
-class Residuals:
-    """What the fit misses, as a sample of the bias that it leaves in the state.
+class Regressed(NamedTuple):
+    """The corrected values, the residuals if there are enough circuits, and any warnings."""
 
-    Attributes:
-        left_out: [circuit, replicate, term]: each circuit's error, by the fit to the others.
-        loose: For each term, the variance that drawing it towards the mean adds to that.
-        distance: How far the state is from the circuits, over how far they are from each other.
-    """
-
-    left_out: np.ndarray
-    loose: np.ndarray
-    distance: float
-
-    def joint_freedom(self, others: np.ndarray, own: np.ndarray, totals: np.ndarray) -> np.ndarray:
-        """Satterthwaite's, for variances whose `own` part is from these. The rest has `others`."""
-        share = own / (totals + TINY)
-        return 1 / (share**2 / (len(self.left_out) - 1) + (1 - share) ** 2 / others)
-
-    def first(self, count: int) -> "Residuals":
-        return replace(self, left_out=self.left_out[..., :count], loose=self.loose[:count])
-
-    def covariance(self, coefficients: np.ndarray) -> np.ndarray:
-        """[operator, operator] of the systematic errors, from [term, operator] coefficients."""
-        errors = self.errors(lambda rows: rows @ coefficients)
-        return errors.T @ errors + (coefficients.T * self.loose) @ coefficients
-
-    def errors(self, sums: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """[circuit, sum] under a linear map. With `loose`, their squares add up to the variance."""
-        found = [(own[0], _variance(own)) for own in map(sums, self.left_out)]
-        errors, noises = map(np.array, zip(*found))
-        squares = (errors**2).sum(axis=0)
-        sizes = _beyond_noise(squares, noises.mean(axis=0), len(errors))
-        return errors * np.sqrt(sizes / (squares + TINY)) * max(1.0, self.distance)
-
-    @property
-    def notes(self) -> list[Note]:
-        text = (
-            f"the state is {self.distance:.1f} times as far from the training circuits as they are "
-            "from each other. The error bar was widened as much, but they may not bound its bias"
-        )
-        return [Note.warning(text, "outside-training")] * (self.distance > FAR_OUTSIDE)
+    values: np.ndarray
+    residuals: Residuals | None
+    notes: list[Note]
 
 
-def regressed(
-    values: np.ndarray, measured: np.ndarray, exact: np.ndarray, terms: Terms
-) -> tuple[np.ndarray, Residuals | None]:
-    """Corrects a state's values.
-
-    Args:
-        values: The state's, as [replicate, term].
-        measured: The training circuits', as [circuit, replicate, term].
-        exact: Theirs without noise, as [circuit, term].
-        terms: How the terms are grouped.
-
-    Returns:
-        The corrected values, and the residuals if there are enough circuits.
-    """
-    line, count = _on_line(values, measured, exact, terms), len(exact)
-    if count < FEWEST_CIRCUITS:
-        return line, None
-    others = ~np.eye(count, dtype=bool)
-    misses = np.array(
-        [_on_line(own, measured[rest], exact[rest], terms) for own, rest in zip(measured, others)]
+def regressed(values: np.ndarray, training: Training, terms: Terms) -> Regressed:
+    """Corrects a state's `values`, which are [replicate, term]."""
+    measured, exact, shots, kinship = training
+    # Circuits that are unrelated to each other cannot all be the state's close kin.
+    kinship = np.broadcast_to(kinship, len(exact)) / max(1, float(np.linalg.norm(kinship)))
+    centres = means_within(exact.mean(axis=0), terms.classes + 1) * (terms.classes >= 0)
+    is_read, signals, values = shots > 0, exact - centres, values - centres
+    groups, among = (
+        [terms.groups == g for g in np.unique(terms.groups)],
+        _closeness(signals, signals),
     )
-    misses -= exact[:, None]
-    mean, shot_noise = exact.mean(axis=0), _variance(misses.swapaxes(0, 1)).mean(axis=0)
-    noise = np.maximum((misses[:, 0] ** 2).mean(axis=0) - shot_noise, 0) + _variance(line)
-    apart = (exact - mean) * count / (count - 1)
-    spread, offsets = (apart**2).mean(axis=0), (line[0] - mean) ** 2
+    errors = (measured - exact[:, None]) * is_read[:, None]
+    shifts = _class_shifts(errors, is_read, terms.classes)
+    values, fits = values - shifts, []
+    for own in groups:
+        left = (errors[..., own] - shifts[:, own]) * is_read[:, None, own]
+        fits.append(Fit.of(signals[:, own], left, _noise(left, shots[:, own]), among))
+    guess, left_out = values[0].copy(), np.zeros(measured.shape)
+    for own, fit in zip(groups, fits):
+        guess[own] = fit.corrected(values[:1, own], among.mean(axis=0), kinship)[0][0]
+    loose, shared = np.zeros((2, len(exact) + 1, len(guess)))
+    closeness = _closeness(guess[None], signals)[0]
+    for own, fit in zip(groups, fits):
+        values[:, own], misfit = fit.corrected(values[:, own], closeness, kinship)
+        loose[-1, own], shared[-1, own] = misfit
+        left_out[..., own], (loose[:-1, own], shared[:-1, own]) = fit.left_out()
+    notes, has_run = [UNTRAINED] * _is_unmatched(values, signals * is_read, groups), is_read.any(1)
+    causes = np.array([terms.classes >= 0, terms.classes < 0])
+    if has_run.sum() < FEWEST_CIRCUITS:
+        if notes or not (closeness[has_run] > SAME_STATE).any():
+            return Regressed(values + centres, None, [TOO_FEW])
+        return Regressed(values + centres, Residuals(left_out, loose, shared[:, None] * causes), [])
+    misfit = _rescaled(Misfit(loose, shared), left_out, is_read)
+    values, left_out, misfit, distance = _drawn_in(values, left_out, misfit, signals, terms.groups)
+    # The further the state lies outside, the less the circuits' residuals say of it.
+    factors = np.vstack([is_read, np.full(len(guess), max(1.0, distance))])
+    shared = (misfit.shared * factors)[:, None] * causes
+    residuals = Residuals(left_out * is_read[:, None], misfit.loose * factors**2, shared)
+    return Regressed(values + centres, residuals, notes or _outside_note(distance))
+
+
+def _class_shifts(errors: np.ndarray, is_read: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """[replicate, term]: each class's mean error. It is 0 where electrons are counted."""
+    shifts = np.zeros(errors.shape[1:])
+    for own in (classes == label for label in np.unique(classes[classes >= 0])):
+        shifts[:, own] = errors[..., own].sum(axis=(0, 2))[:, None] / max(is_read[:, own].sum(), 1)
+    return shifts
+
+
+def _closeness(these: np.ndarray, signals: np.ndarray) -> np.ndarray:
+    """[one of these, circuit]: 1 for the same state, and about 1/e for unrelated ones."""
+    sizes = (signals**2).sum(axis=1)
+    distances = (these**2).sum(axis=1)[:, None] + sizes - 2 * these @ signals.T
+    return np.exp(-np.maximum(distances, 0) / (2 * sizes.mean() + TINY))
+
+
+def _noise(errors: np.ndarray, shots: np.ndarray) -> np.ndarray:
+    """[circuit, term]. A few masks give rough variances, so each leans on its circuit and term."""
+    own, is_read = _variance(errors.swapaxes(0, 1)), shots > 0
+    by_circuit = (
+        own.sum(axis=1, keepdims=True) / np.maximum(is_read.sum(1, keepdims=True), 1) + TINY
+    )
+    by_term = (own / by_circuit).sum(axis=0) / np.maximum(is_read.sum(axis=0), 1)
+    # A value that never varied still has the uncertainty of one wrong shot.
+    least = (2 / np.maximum(shots, 1)) ** 2 + 1e-12
+    return np.where(is_read, (own + by_circuit * (0.9 * by_term + 0.1)) / 2 + least, UNREAD)
+
+
+def _rescaled(misfit: Misfit, left_out: np.ndarray, is_read: np.ndarray) -> Misfit:
+    """Some terms are missed more than others, as far as their own residuals clearly show."""
+    expected = misfit.loose[:-1] + misfit.shared[:-1] ** 2 + TINY
+    noise = _variance(left_out.swapaxes(0, 1))
+    weights = is_read * (expected / (expected + noise)) ** 2
+    seen = (weights * (left_out[:, 0] ** 2 - noise) / expected).sum(axis=0)
+    scales = np.maximum((GROUP_WEIGHT + seen) / (GROUP_WEIGHT + weights.sum(axis=0)), LEAST_SCALE)
+    return Misfit(misfit.loose * scales, misfit.shared * np.sqrt(scales))
+
+
+def _drawn_in(
+    values: np.ndarray,
+    left_out: np.ndarray,
+    misfit: Misfit,
+    signals: np.ndarray,
+    groups: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, Misfit, float]:
+    """The first three, drawn towards the circuits' mean. Then how far outside the state lies."""
+    mean, count = signals.mean(axis=0), len(signals)
+    apart = (signals - mean) * count / (count - 1)
+    spread, offsets = (apart**2).mean(axis=0), (values[0] - mean) ** 2
+    missed = misfit.loose[-1] + misfit.shared[-1] ** 2
+    noise = missed + _variance(values)
     # The state may differ from the mean as a term's own circuits do, as a typical term's do, and
     # by as much more as its values show.
     precisions = 1 / (noise + spread + noise.mean() + TINY)
-    chance = np.sqrt(2 / np.bincount(terms.groups)[terms.groups])
-    beyond = np.maximum(
-        _group_means(offsets - (1 + chance) * (noise + spread), precisions, terms), 0
+    chance = np.sqrt(2 / np.bincount(groups)[groups])
+    surplus = means_within((offsets - (1 + chance) * (noise + spread)) * precisions, groups)
+    prior = spread + spread.mean() + np.maximum(surplus, 0) / means_within(precisions, groups)
+    prior = np.maximum(prior, offsets - CLEAR_DISTANCE**2 * noise)
+    weights = (prior + TINY) / (prior + missed + TINY)
+    trust = (prior + TINY) / (prior + noise + TINY)
+    distance = np.sqrt((trust**2 * offsets).sum() / (spread.sum() + (trust * noise).sum() + TINY))
+    loose = weights**2 * misfit.loose + (1 - weights) ** 2 * np.vstack([*[spread] * count, prior])
+    return (
+        mean + weights * (values - mean),
+        weights * left_out - (1 - weights) * apart[:, None],
+        Misfit(loose, weights * misfit.shared),
+        float(distance),
     )
-    prior = np.maximum(spread + spread.mean() + beyond, offsets - CLEAR_DISTANCE**2 * noise)
-    weights = (prior + TINY) / (prior + noise + TINY)
-    left_out = weights * misses - (1 - weights) * apart[:, None]
-    distance = np.sqrt(
-        (weights**2 * offsets).sum() / (spread.sum() + (weights * noise).sum() + TINY)
+
+
+def _is_unmatched(values: np.ndarray, signals: np.ndarray, groups: list[np.ndarray]) -> bool:
+    clear = values[0] ** 2 * (values[0] ** 2 > (2 * CLEAR_DISTANCE) ** 2 * _variance(values))
+    most = (max(SOME_SIGNAL**2, UNMATCHED**2 * (signals[:, own] ** 2).sum()) for own in groups)
+    return any(clear[own].sum() > limit for own, limit in zip(groups, most))
+
+
+def _outside_note(distance: float) -> list[Note]:
+    text = (
+        f"the state is {distance:.1f} times as far from the training circuits as they are "
+        "from each other. The error bar was widened as much, but they may not bound its bias"
     )
-    loose = (1 - weights) ** 2 * (prior - spread)
-    return mean + weights * (line - mean), Residuals(left_out, loose, float(distance))
+    return [Note.warning(text, "outside-training")] * (distance > FAR_OUTSIDE)
 
 
-def _on_line(
-    values: np.ndarray, measured: np.ndarray, exact: np.ndarray, terms: Terms
-) -> np.ndarray:
-    """The exact values at which the training circuits' line gives these."""
-    mean, even = exact.mean(axis=0), np.ones(exact.shape[1])
-    members = scipy.sparse.csr_array((even, (np.arange(len(even)), terms.groups)))
-
-    def sums(signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each group, what is measured of a signal in each replicate, and the signal's size."""
-        return np.einsum("crt,ct->rt", measured, signal) @ members, (signal**2).sum(
-            axis=0
-        ) @ members
-
-    # A first guess takes the offsets for noise. All groups together count as one more circuit.
-    seen, sizes = sums(exact - terms.centred * _group_means(mean, even, terms))
-    common, prior = (
-        (seen.sum(axis=1) + TINY) / (sizes.sum() + TINY),
-        sizes.mean() / len(exact) + TINY,
-    )
-    guess = (seen + prior * common[:, None]) / (sizes + prior)
-    # Differences between circuits are free of the offsets, and count as far as they are precise.
-    seen, sizes = sums(exact - mean)
-    changes = measured[:, 0] - measured[:, 0].mean(axis=0)
-    misses = changes - (seen[0] / (sizes + TINY))[terms.groups] * (exact - mean)
-    freedom = (len(exact) - 1) * (even @ members) - 1
-    noise = np.where(freedom > 0, (misses**2).sum(axis=0) @ members / np.maximum(freedom, 1), 1)
-    prior = noise / GUESS_DOUBT**2 + TINY
-    shared = ((seen + prior * guess) / (sizes + prior))[:, terms.groups]
-    dampings = _own_dampings(measured, exact - mean, shared, terms)
-    return mean + (values - measured.mean(axis=0)) / np.maximum(dampings, LEAST_DAMPING)
-
-
-def _own_dampings(
-    measured: np.ndarray, varied: np.ndarray, shared: np.ndarray, terms: Terms
-) -> np.ndarray:
-    """[replicate, term]: apart from the `shared` ones as far as a group's terms clearly differ."""
-    if len(varied) < FEWEST_CIRCUITS:
-        return shared
-    sizes, even = (varied**2).sum(axis=0) + TINY, np.ones(varied.shape[1])
-    excess = np.einsum("crt,ct->rt", measured, varied) - shared * sizes
-    changes = measured[:, 0] - measured[:, 0].mean(axis=0)
-    misses = changes - (shared[0] + excess[0] / sizes) * varied
-    noise = (misses**2).sum(axis=0) / (len(varied) - 2)
-    noise = (noise + _group_means(noise, even, terms)) / 2 + TINY
-    chance = CLEAR_DISTANCE * np.sqrt(2 / np.bincount(terms.groups)[terms.groups])
-    surplus = _group_means(excess[0] ** 2 / sizes / noise - 1 - chance, even, terms)
-    scatter = np.maximum(surplus, 0) / _group_means(sizes / noise, even, terms)
-    return shared + excess * scatter / (sizes * scatter + noise)
-
-
-def _group_means(values: np.ndarray, weights: np.ndarray, terms: Terms) -> np.ndarray:
-    """For each term, the weighted mean over its group."""
-    totals = (np.bincount(terms.groups, own)[terms.groups] for own in (values * weights, weights))
-    return np.divide(*totals)
+def means_within(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """For each term, the mean over those with its label."""
+    return np.bincount(labels, values)[labels] / np.bincount(labels)[labels]
 
 
 def _variance(replicates: np.ndarray) -> np.ndarray:
     return ((replicates[1:] - replicates[0]) ** 2).sum(axis=0)
-
-
-def _beyond_noise(squares: np.ndarray, noise: np.ndarray, count: int) -> np.ndarray:
-    """The variance of residuals beyond their shot noise: its posterior median, by Jeffreys' prior.
-
-    So a bias that the shot noise could hide still counts.
-    """
-    half, ratio = count / 2, np.maximum(squares / (noise + TINY), 1e-3)
-    share = scipy.special.gammainc(half, ratio / 2) / 2
-    return (ratio / (2 * scipy.special.gammaincinv(half, share)) - 1) * (noise + TINY)

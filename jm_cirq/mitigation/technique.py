@@ -19,6 +19,7 @@ from jm_cirq.mitigation.readings import Outcome, Readings
 # What a technique may do for a run, as others need to know it.
 READOUT_DAMPINGS = "readout-dampings"
 SETTING_DAMPINGS, EXTRAPOLATION = "setting-dampings", "extrapolation"
+TRAINING = "training"
 SHOTS, MEANS, OWN_MEANS = "shots", "means", "own-means"
 
 
@@ -33,7 +34,8 @@ class Technique(Plugin):
         order: Techniques run in rising order: postselect 10, readout 20, calibrate 30, zne 40,
             train 50, symmetry 60, purify 70, twirl 80 and decouple 90.
         provides: What it does that others allow for: "selection" by the state's symmetries,
-            "readout-dampings", "setting-dampings", "extrapolation", or a word of your own.
+            "readout-dampings", "setting-dampings", "extrapolation", "training", or a word of
+            your own.
         requires: What some other technique of the run must provide.
         replaces: A technique that provides any of these still runs its circuits, but its
             corrections give way to this one's.

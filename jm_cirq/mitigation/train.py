@@ -1,69 +1,56 @@
-"""Training on a solvable circuit, in the manner of Clifford data regression.
+"""Training on solvable circuits, in the manner of Clifford data regression.
 
-A twin of the preparation has the same native gates, at the nearest angles for which its state can
-be computed classically. It meets nearly the same noise, so its error is subtracted from the result.
+A twin of the preparation has the same native gates, at other angles for which its state can be
+computed classically. It meets nearly the same noise, so its errors predict the state's.
 """
 
+import contextlib
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jm_cirq.circuits.variant import DATA, Variant
+from jm_cirq.circuits.variant import DATA, TWIN, VACUUM, Variant
 from jm_cirq.common.errors import InputError, require_count
-from jm_cirq.common.notes import Note
-from jm_cirq.devices.native import NativeCircuit
+from jm_cirq.common.files import Json
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
-from jm_cirq.mitigation.ensemble import STATES, TWIN, keeps_sector, plan_twins, read_twins
 from jm_cirq.mitigation.planning import Planning
-from jm_cirq.mitigation.readings import Readings, spread
-from jm_cirq.mitigation.symmetry_checks import group_labels
-from jm_cirq.mitigation.technique import EXTRAPOLATION, MEANS, Technique
-from jm_cirq.mitigation.zne import PAIRED_ERRORS
+from jm_cirq.mitigation.readings import Readings, TooFewShots
+from jm_cirq.mitigation.regression import Training
+from jm_cirq.mitigation.single_twin import plan_single, subtract_single
+from jm_cirq.mitigation.technique import MEANS, TRAINING, Technique
+from jm_cirq.mitigation.twin_choice import chosen_twins, usable_twin
 from jm_cirq.preparations.solvable import SolvableState
-from jm_cirq.preparations.twins import Twin, twins
+from jm_cirq.preparations.twins import Twin
 
-MOST_CIRCUITS = 50
-# With fewer expected errors than this, extrapolation leaves so little in the settings with gates
-# that a twin there would add more variance than it removes bias.
-SHALLOW_FAULTS = 0.4
-# The share of the twin's error by which the circuit's may differ: after folds of the same CZs, and
-# otherwise. Between other native gates, new angles need quite different one-qubit gates.
-# Fitted to the exact biases of circuits with 6 to 224 CZs.
-UNLIKE_AFTER_FOLDS, UNLIKE_OTHERWISE = 0.15, 0.5
-NO_SIGNAL = 1e-9
-# Between these squared cosines of its coherences and the state's, a twin comes to rescale the
-# state's whole signal. A twin that is a Fock state would do that wrongly.
-UNLIKE, ALIKE = 0.5, 0.8
-# The share of a signal that earlier techniques may miss. A less certain fit is drawn towards 0.
-# Checked on the exact biases that extrapolation leaves.
-TYPICAL_MISS = 0.1
-# No more of a signal is taken to be lost, as the rest is divided by.
-LARGEST_LOSS = 0.8
-# Beyond this, errors come in pairs often enough that a twin must be alike to share their effect.
-MOST_FAULTS_IF_UNLIKE = 0.12
+USUAL_CIRCUITS, MOST_CIRCUITS = 6, 50
+STATES = "states"
+# The twins share the errors of a calibration on the vacuum, which so needs fewer shots.
+CALIBRATION_LEFT = 0.5
+# A twin shows nothing of a term of which more than this is unread or stayed damped.
+MOST_LOST = 0.01
 
 
 @dataclass(frozen=True)
 class Train(Technique):
-    """Runs a solvable copy of the preparation, its twin, and subtracts the error found in that.
+    """Runs solvable copies of the preparation, its twins, and regresses the result on them.
 
-    The twin has the same native gates at other angles. It goes through all the earlier techniques,
-    so what remains in it is what they leave: use it after `zne`. If its off-diagonal terms resemble
-    the state's, the rest of the state's signal is rescaled as the twin's is. A share of the twin's
-    error joins the error bar, for the bias that the two may not have in common.
+    The twins have the same native gates at other angles, and share their jobs. They go through all
+    the other techniques, so their errors are what those leave. Each is also predicted from the
+    others, and how far that misses gives the systematic error.
 
     Attributes:
-        circuits: With more than one, as in "train:circuits=6", the state is regressed on up to so
-            many twins, and their left-out residuals give the systematic error.
+        circuits: The most twins to run, as in "train:circuits=10". Fewer than three give no
+            systematic error, and a warning.
     """
 
     name = "train"
     order = 50
     works_on = MEANS
+    provides = (TRAINING,)
     knows_frames = True
-    circuits: int = 1
+    circuits: int = USUAL_CIRCUITS
 
     def __post_init__(self) -> None:
         require_count("the number of training circuits", self.circuits)
@@ -71,21 +58,18 @@ class Train(Technique):
             raise InputError(f"train takes at most {MOST_CIRCUITS} circuits, not {self.circuits}")
 
     def require(self, record: Record) -> None:
-        if self.circuits > 1 and record.scheme.frames:
-            raise InputError("several training circuits do not go with frames: use train alone")
-        if record.batches and self.circuits > 1 and self not in self.found_in(record):
-            raise InputError(f"the record was not planned with {self}")
         if record.batches and self.name not in record.known:
             raise InputError(
                 "the record holds no twin circuits: ask for this mitigation when the run is "
                 "planned, or give analyze your own as training"
             )
+        if record.batches and self.circuits not in (USUAL_CIRCUITS, _planned_circuits(record)):
+            raise InputError(f"the record was not planned with {self}")
 
     @classmethod
     def found_in(cls, record: Record) -> list["Train"]:
-        """Itself, if the `record` holds a twin."""
-        known = record.known.get(cls.name)
-        return [] if known is None else [cls(known.get("circuits", 1))]
+        """Itself, if the `record` holds twins."""
+        return [cls(_planned_circuits(record))] if cls.name in record.known else []
 
     def why_idle(self, record: Record, provided: Collection[str]) -> str | None:
         if record.wiring.preparation_gates:
@@ -96,152 +80,80 @@ class Train(Technique):
         return True
 
     def plan(self, planning: Planning) -> None:
-        record = planning.record
-        twin = usable_twin(planning.preparation, record)
-        if twin is None:
+        if (closest := usable_twin(planning.preparation, planning.record)) is None:
             raise InputError(
                 "train finds no solvable twin of this circuit with its electrons and spin. Give "
                 "the circuit in its own gates, not compiled, or use zne alone"
             )
-        if self.circuits > 1:
-            planning.known[self.name] = plan_twins(planning, twin, self.circuits)
-            return
-        planning.add_preparation(TWIN, twin.circuit)
-        planning.known[self.name] = twin.state.to_data()
-        if (covariance := twin.state.covariance) is not None:
-            planning.covariances[TWIN] = covariance
-        faults = planning.gate_faults * twin.circuit.two_qubit_gates
-        everywhere = faults > SHALLOW_FAULTS or EXTRAPOLATION not in planning.provided
-        signal = np.abs(twin.state.expectations(record.fragment.terms)) > NO_SIGNAL
-        has_identity = not all(setting.gates for setting in record.scheme.settings)
+        planning.known[self.name] = self._add_twins(planning, closest)
+
+    def _add_twins(self, planning: Planning, closest: Twin) -> Json:
+        """Returns what analysis will need."""
+        record, family = planning.record, _family(self.circuits)
+        twins, factors = chosen_twins(planning.preparation, record, self.circuits)
+        planning.add_family(family.preparation, [twin.circuit for twin in twins])
+        for number, twin in enumerate(twins):
+            if (covariance := twin.state.covariance) is not None:
+                planning.covariances[family.member(number).preparation] = covariance
         for variant, share in list(planning.shots.items()):
-            k = variant.setting
-            useful = (everywhere or not has_identity) and record.estimator.shares[k, signal].any()
-            if variant.kind == DATA and (useful or not record.scheme.settings[k].gates):
-                planning.shots[replace(variant, kind=TWIN, preparation=TWIN)] = share
+            if variant.preparation == VACUUM:
+                planning.shots[variant] *= CALIBRATION_LEFT
+            elif variant.kind == DATA:
+                alike = replace(variant, kind=TWIN, preparation=family.preparation)
+                shares = enumerate(share * factors[:, variant.setting])
+                planning.shots |= {alike.member(k): float(own) for k, own in shares}
+        states, closeness = zip(*((twin.state.to_data(), twin.closeness) for twin in twins))
+        return {STATES: list(states), "closeness": list(closeness), "circuits": self.circuits}
 
     def extra_terms(self, record: Record) -> np.ndarray:
-        """So that every observable is rescaled alike."""
-        return record.fragment.terms
+        """So that every observable is corrected by a fit to many terms."""
+        if STATES not in record.known.get(self.name, ()):
+            return record.fragment.terms
+        diagonal = monomials.diagonal_terms(record.encoding.modes)
+        return monomials.stacked(record.fragment.terms, diagonal)
 
     def needs(self, variant: Variant) -> bool:
         return variant.kind == TWIN
 
     def apply(self, readings: Readings) -> None:
-        if STATES in (known := readings.record.known[self.name]):
-            read_twins(readings, known, self)
+        if STATES not in (known := readings.record.known[self.name]):
+            subtract_single(readings, known, self)
             return
-        twin = readings.of_preparation(Variant(TWIN, preparation=TWIN), before=self)
-        state, frame = (
-            SolvableState.from_data(known),
-            readings.record.frame,
-        )
-        truth = (state.turned(frame.rotation.matrix) if frame else state).expectations(twin.terms)
-        extrapolated = EXTRAPOLATION in readings.provided
-        is_close = extrapolated and readings.record.wiring.gate == "cz"
-        unlike = UNLIKE_AFTER_FOLDS if is_close else UNLIKE_OTHERWISE
-        read = {k: _read(readings, k) for k in twin.settings}
-        errors = {k: (twin.corrected(k) - truth) * read[k] for k in twin.settings}
-        likeness = _likeness(readings, truth)
-        kinds = set(map(twin.is_counted, twin.settings)) if likeness else set()
-        excesses = {counted: _excess(twin, errors, read, truth, counted) for counted in kinds}
-        for setting, error in errors.items():
-            readings.subtract(setting, error)
-            if likeness:
-                # The signal that the twin lacks is taken to be off by the same share as its own.
-                excess = likeness * excesses[twin.is_counted(setting)][:, None]
-                unshared = (readings.corrected(setting) - truth) * read[setting]
-                readings.subtract(setting, unshared * excess / (1 + excess))
-            readings.doubts[PAIRED_ERRORS].pop(setting, None)
-            # Of each bias that earlier techniques allow for, only what the twin lacks remains.
-            for cause, parts in readings.doubts.items():
-                if setting in parts:
-                    unshared = parts[setting] - twin.doubts[cause].get(setting, 0)
-                    parts[setting] = unshared * (1 - likeness / 2)
-            kind = "coherences" if readings.record.scheme.settings[setting].gates else "occupations"
-            readings.doubt(f"the twin's {kind}", setting, unlike * error[0])
-        if likeness < 0.5 and readings.faults > MOST_FAULTS_IF_UNLIKE:
-            text = (
-                f"the gates before the mask make {_errors_a_shot(readings)}, and the twin is "
-                "unlike the state, so train may leave more bias than the error bar holds"
-            )
-            readings.notes.append(Note.warning(text, "twin-unlike"))
-        if not extrapolated:
-            text = (
-                "without zne, train removes only the bias that the state shares with its twin. "
-                "The rest can be far larger than the error bar"
-            )
-            readings.notes.append(Note.warning(text, "twin-alone"))
+        states, frame = map(SolvableState.from_data, known[STATES]), readings.record.frame
+        turned = (state.turned(frame.rotation.matrix) if frame else state for state in states)
+        exact = np.array([own.expectations(readings.terms[: readings.wanted]) for own in turned])
+        measured = np.zeros((len(exact), readings.blocks + 1, readings.wanted))
+        shots, family = np.zeros(exact.shape), _family(known["circuits"])
+        for number in range(len(exact)):
+            with contextlib.suppress(TooFewShots):
+                measured[number], shots[number] = self._read(readings, family.member(number))
+        readings.training = Training(measured, exact, shots, np.array(known["closeness"]))
+
+    def _read(self, readings: Readings, base: Variant) -> tuple[np.ndarray, np.ndarray]:
+        """A twin's terms after all the other techniques, and the shots that each rests on."""
+        twin = readings.of_preparation(base, before=self)
+        if not twin.settings:
+            raise TooFewShots(f"{base} did not run")
+        for technique in readings.techniques[readings.techniques.index(self) + 1 :]:
+            technique.apply(twin)
+        outcome, shares = twin.finish(), twin.shares[twin.settings, : twin.wanted]
+        shots = [twin.kept(twin.variant(k)) for k in twin.settings] @ np.abs(shares)
+        is_shown = np.abs(1 - shares.sum(axis=0)) + outcome.lost < MOST_LOST
+        return outcome.values, shots * is_shown
 
 
-def _errors_a_shot(readings: Readings) -> str:
-    """Folds show only the errors that change a count or a signal, and fewer the more there are."""
-    seen, counted = readings.faults, readings.record.wiring.preparation_errors
-    if counted is None or counted < seen:
-        return f"more than {seen:.2f} errors a shot"
-    return f"{counted:.2f} errors a shot by the calibration"
+@dataclass(frozen=True)
+class OnOneTwin(Train):
+    """Plans as the second release did, to go on with a run that it began."""
+
+    def _add_twins(self, planning: Planning, closest: Twin) -> Json:
+        return plan_single(planning, closest)
 
 
-def _read(readings: Readings, setting: int) -> np.ndarray:
-    """Which terms a setting reads: those it has a share in, and the diagonal ones it can see."""
-    seen = readings.estimator.visibilities[setting] > 0
-    return (readings.shares[setting] != 0) | monomials.is_diagonal(readings.terms) & seen
+def _family(circuits: int) -> Variant:
+    """Named by its size, as a study may run several."""
+    return Variant(TWIN, preparation=f"{circuits} twins")
 
 
-def _likeness(readings: Readings, truth: np.ndarray) -> float:
-    """How alike twin and state are, from 0 to 1, by the Hamiltonian's off-diagonal terms.
-
-    A frame has only diagonal terms, and there all of them count.
-    """
-    if readings.record.frame is not None:
-        own, twin = (_beyond_counts(readings, each) for each in (readings.corrected(0)[0], truth))
-        weights = np.ones(len(own))
-    else:
-        hamiltonian = readings.record.fragment
-        places = monomials.locate(hamiltonian.terms, readings.terms)
-        weights = np.abs(hamiltonian.coefficients) * ~monomials.is_diagonal(hamiltonian.terms)
-        measured = sum(readings.shares[k] * readings.corrected(k)[0] for k in readings.settings)
-        own, twin = np.asarray(measured)[places], truth[places]
-    cosine = weights @ (own * twin) / ((weights @ own**2 * (weights @ twin**2)) ** 0.5 + NO_SIGNAL)
-    return float(np.clip((max(cosine, 0) ** 2 - UNLIKE) / (ALIKE - UNLIKE), 0, 1))
-
-
-def _excess(
-    twin: Readings,
-    errors: dict[int, np.ndarray],
-    read: dict[int, np.ndarray],
-    truth: np.ndarray,
-    counted: bool,
-) -> np.ndarray:
-    """The twin's error as a share of its signal, over the counted settings or the others."""
-    own = monomials.locate(twin.terms, twin.record.fragment.terms) >= 0
-    diagonal = monomials.is_diagonal(twin.terms)
-    signal = _beyond_counts(twin, truth) if counted else truth * own * ~diagonal
-    missed, size = np.zeros(twin.blocks + 1), NO_SIGNAL
-    for k in (k for k in errors if twin.is_counted(k) == counted):
-        weights = signal * twin.estimator.visibilities[k] * read[k]
-        missed, size = missed + errors[k] @ weights, size + signal @ weights
-    share = np.maximum(missed / size, -LARGEST_LOSS)
-    return share * TYPICAL_MISS**2 / (TYPICAL_MISS**2 + spread(share) ** 2)
-
-
-def _beyond_counts(twin: Readings, truth: np.ndarray) -> np.ndarray:
-    """The diagonal terms less their means over like modes, which no selected shot can change."""
-    labels, signal = np.append(group_labels(twin.record), -1), np.zeros(len(truth))
-    kinds = np.sort(labels[twin.terms[twin.diagonal, 0:4:2] // 2], axis=1)
-    classes, values = np.unique(kinds, axis=0, return_inverse=True)[1], truth[twin.diagonal]
-    signal[twin.diagonal] = values - (np.bincount(classes, values) / np.bincount(classes))[classes]
-    return signal
-
-
-def usable_twin(circuit: NativeCircuit, record: Record) -> Twin | None:
-    """The closest solvable copy of a preparation that post-selection would treat like the state.
-
-    Args:
-        circuit: The preparation's native gates.
-        record: Gives the encoding, and the electrons, spin and parity that the twin must have.
-
-    Returns:
-        The twin's gates and exact state, or None if no twin has those symmetries.
-    """
-    return next((own for own in twins(circuit, record.encoding) if keeps_sector(own, record)), None)
+def _planned_circuits(record: Record) -> int:
+    return int(record.known[Train.name].get("circuits", USUAL_CIRCUITS))

@@ -8,6 +8,8 @@ from jm_cirq.common.files import PathLike, archive_kind
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.device import Device
 from jm_cirq.estimation.record import Record
+from jm_cirq.mitigation.combine import Mitigation
+from jm_cirq.mitigation.train import OnOneTwin, Train
 from jm_cirq.plans.plan import Plan, Request
 
 
@@ -18,6 +20,20 @@ def saved_plan(path: PathLike, request: Request) -> Plan | None:
     plan = Plan.within(record, path)
     is_same = plan.request is not None and not differences(plan.request, request)
     return plan if is_same and record.origin.run else None
+
+
+def as_begun(mitigation: Mitigation, path: PathLike | None) -> Mitigation:
+    """The techniques as the second release planned them, if it began the run that is at `path`.
+
+    It stored no plan, so its run goes on only if the same circuits are planned again.
+    """
+    if path is None or not mitigation or archive_kind(path) != "record":
+        return mitigation
+    if not Record.origin_of(path).is_measured or (record := Record.load(path)).cautious:
+        return mitigation
+    names = (point.mitigation for point in record.at_each_point())
+    begun = Mitigation.parse(max(names, key=len)) if mitigation.automatic else mitigation
+    return Mitigation(tuple(OnOneTwin() if own == Train() else own for own in begun.stages))
 
 
 def differences(first: Request, second: Request) -> list[str]:

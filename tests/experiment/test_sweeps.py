@@ -47,10 +47,10 @@ def test_each_point_has_its_own_states_energy(options):
 
 
 def test_points_share_a_calibration_and_each_is_mitigated():
-    sweep = swept(**NOISY).sweep(POINTS, 300_000, seed=1, mitigation="auto")
+    sweep = swept(**NOISY).sweep(POINTS, 600_000, seed=1, mitigation="auto")
     raw = jm.analyze(sweep.record, mitigation="none")
     assert distances(sweep).max() < 4 < distances(raw).min()
-    assert [point.shots for point in sweep] == pytest.approx([300_000] * 3, rel=0.15)
+    assert [point.shots for point in sweep] == pytest.approx([600_000] * 3, rel=0.15)
     shared = sum(b.shots for b in sweep.record.batches if b.variant.preparation == "vacuum")
     assert sweep.record.shots == sum(point.shots for point in sweep) - 2 * shared
     assert shared and kinds(sweep) == [] and kinds(raw) == ["unmitigated"]

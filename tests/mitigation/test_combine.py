@@ -104,4 +104,4 @@ def test_a_record_without_calibration_is_refused_and_auto_adapts():
     with pytest.raises(jm.InputError, match="holds no calibration circuits"):
         jm.analyze(jm.Experiment(DIMER).collect(1000), mitigation="calibrate")
     result = jm.estimate(DIMER, plain.random_vector(4, 0), mitigation="auto")
-    assert result.mitigation == "calibrate,twirl"
+    assert result.mitigation == "calibrate,twirl:balanced"

@@ -4,13 +4,18 @@ import cirq
 import numpy as np
 import plain
 import pytest
-from cases import hopping_circuit, kinds, noisy_experiment, run_protos, small_experiment
-from staged import FIRST, Q, counting, flipped
+from cases import hopping_circuit, kinds, layers, noisy_experiment, run_protos, small_experiment
 
 import jm_cirq as jm
 from jm_cirq.estimation.metadata import Origin
 
 PAULI = {"noise": "depolarize2=0.012,readout=0.01", "noisy_preparation": True}
+DIMER, SEVERAL = "hubbard:1x2", "postselect,calibrate,train,twirl"
+
+
+def noisy(circuit, noise="depolarize2=0.01,reset=0.02,readout=0.01", **options):
+    options |= {"spin_order": "blocked", "noise": noise, "noisy_preparation": True}
+    return jm.Experiment(DIMER, circuit, **options)
 
 
 def error(result):
@@ -24,9 +29,9 @@ def run():
 
 @pytest.mark.slow
 def test_auto_takes_a_noisy_preparation_to_chemical_accuracy(run):
-    assert run.mitigation == "postselect,calibrate,zne:linear,train,twirl"
+    assert run.mitigation == "postselect,calibrate,zne:linear,train,twirl:balanced"
     assert plain.within(run) and run.standard_error < 0.0016 and not run.warnings
-    assert 0 < run.systematic_error < 0.0005
+    assert 0 < run.systematic_error < run.standard_error / 2
 
 
 @pytest.mark.slow
@@ -34,7 +39,13 @@ def test_what_does_not_reach_the_preparation_is_biased_and_warns(run):
     for mitigation in ("none", "postselect,calibrate"):
         result = jm.analyze(run.record, mitigation=mitigation)
         assert error(result) > 5 * result.standard_error and kinds(result) == ["unmitigated"]
-    assert kinds(jm.analyze(run.record, mitigation="postselect,calibrate,train")) == ["twin-alone"]
+
+
+@pytest.mark.slow
+def test_without_folds_the_twins_remove_the_whole_bias(run):
+    result = jm.analyze(run.record, mitigation="postselect,calibrate,train")
+    assert plain.within(result, sigmas=3) and not result.warnings
+    assert result.systematic_error > 0
 
 
 def test_the_record_alone_serves_and_auto_finds_its_circuits(run, tmp_path):
@@ -95,27 +106,77 @@ def test_a_run_without_twins_is_refused():
         jm.analyze(small_experiment().collect(1000), mitigation="train")
 
 
-def test_a_twin_that_is_unlike_a_very_noisy_state_gets_a_warning():
-    options = {"noise": "depolarize2=0.04", "noisy_preparation": True}
-    assert "twin-unlike" in kinds(
-        jm.estimate("h2", "compact", seed=1, mitigation="auto", **options)
+@pytest.mark.slow
+def test_their_residuals_are_the_systematic_error_of_a_saved_record_and_its_rdm(tmp_path):
+    experiment = noisy(layers())
+    experiment.collect(3_000_000, mitigation=SEVERAL, seed=1, save=tmp_path / "run.record")
+    result = jm.analyze(tmp_path / "run.record", mitigation="auto")
+    without = jm.analyze(result.record, mitigation="postselect,calibrate")
+    assert result.mitigation == SEVERAL and not result.warnings and result.systematic_error > 0
+    assert abs(result.energy - result.exact_energy) < 3 * result.standard_error
+    assert abs(without.energy - result.exact_energy) > 4 * result.standard_error
+    assert result.degrees_of_freedom < 30
+
+
+@pytest.mark.slow
+def test_an_rdm_has_their_systematic_error_too():
+    circuit, options = layers(), {"scheme": "pairs", "noisy_preparation": True}
+    one_body = jm.load_hamiltonian("hubbard:1x2:U=0")
+    noisy, clean = (
+        jm.Experiment(
+            one_body, circuit, spin_order="blocked", noise=f"depolarize2={rate}", **options
+        )
+        for rate in (0.02, 0)
+    )
+    found = jm.rdm(noisy.collect(1_000_000, mitigation=SEVERAL, seed=1), order=1)
+    ideal = jm.rdm(clean.collect(4_000_000, seed=2), order=1)
+    scores = np.abs((found.one_body - ideal.one_body).real) / np.hypot(
+        found.one_body_error.real, ideal.one_body_error.real
+    )
+    raw = jm.rdm(noisy.collect(1_000_000, seed=1), order=1)
+    assert (
+        scores.max()
+        < 4
+        < (np.abs((raw.one_body - ideal.one_body).real) / found.one_body_error.real).max()
     )
 
 
-@pytest.mark.parametrize(
-    "gate, mitigation, share",
-    [
-        ("cz", "zne:linear,train", 0.15),
-        ("sqrt-iswap", "zne:linear,train", 0.5),
-        ("cz", "train", 0.5),
-    ],
-)
-def test_a_share_of_the_twins_error_is_in_the_error_bar(gate, mitigation, share):
-    """Mode 0 is filled, and reads as empty in a tenth of the shots, whatever the fold."""
-    state = cirq.Circuit(cirq.X.on_each(Q[0], Q[2]), cirq.givens(0.3)(Q[2], Q[3]))
-    experiment = counting(state, gate=gate)
-    record = experiment.collect(100_000, repetitions=1000, seed=1, mitigation=mitigation)
-    result = jm.analyze(flipped(record, lambda _: 100), FIRST, control=False)
-    assert result.value == pytest.approx(1)
-    assert result.systematic_error == pytest.approx(share * 0.1)
-    assert result.standard_error == pytest.approx(share * 0.1, rel=0.01)
+def test_a_circuit_with_too_few_twins_warns():
+    q = cirq.LineQubit.range(4)
+    paired = [
+        cirq.ry(1.0)(q[1]),
+        cirq.CNOT(q[1], q[0]),
+        cirq.CNOT(q[1], q[3]),
+        cirq.CNOT(q[0], q[2]),
+    ]
+    circuit = cirq.Circuit(paired, cirq.X(q[0]), cirq.X(q[2]))
+    result = noisy(circuit).estimate(20_000, mitigation="postselect,train:circuits=2", seed=1)
+    assert "few-trained" in kinds(result)
+
+
+def test_a_record_serves_only_the_number_of_circuits_that_it_was_planned_with():
+    with pytest.raises(jm.InputError, match="at least 1"):
+        noisy(layers()).estimate(mitigation="train:circuits=0")
+    record = noisy(layers(1)).collect(5000, mitigation="train:circuits=4", seed=1)
+    assert jm.analyze(record, mitigation="auto").mitigation.endswith("train:circuits=4")
+    assert jm.analyze(record, mitigation="train").energy == jm.analyze(record).energy
+    with pytest.raises(jm.InputError, match="not planned with train:circuits=8"):
+        jm.analyze(record, mitigation="train:circuits=8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["tailored", "hybrid"])
+def test_twins_see_the_reset_errors_that_folds_and_a_count_of_electrons_miss(scheme):
+    """The first qubit decides which pair is filled, so its wrong start keeps the electrons."""
+    noise = "depolarize2=0.003,reset=0.02,readout=0.01"
+    options = {"noise": noise, "noisy_preparation": True, "scheme": scheme}
+    result = jm.estimate("h2", "compact", shots=2_000_000, seed=1, mitigation="auto", **options)
+    folded = jm.analyze(result.record, mitigation="postselect,calibrate,zne:linear")
+    assert plain.within(result, sigmas=3) and not result.warnings
+    assert error(folded) > 5 * result.standard_error and kinds(folded) == ["untrained"]
+
+
+@pytest.mark.parametrize("shots, repetitions", [(3000, 1), (4000, 100)])
+def test_few_masks_leave_out_twins_and_not_the_run(shots, repetitions):
+    result = noisy(layers()).estimate(shots, repetitions=repetitions, seed=1, mitigation="auto")
+    assert plain.within(result) and ("few-trained" in kinds(result)) == (shots != 3000)

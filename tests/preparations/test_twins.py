@@ -10,8 +10,6 @@ from jm_cirq.devices.pulses import is_virtual
 from jm_cirq.preparations.solvable import SolvableState
 from jm_cirq.preparations.twins import twins
 
-TWIN = Variant("twin", preparation="twin")
-
 
 def compiled_by_cirq():
     qubits = cirq.LineQubit.range(4)
@@ -40,7 +38,12 @@ def pulses(circuit):
 def test_a_twin_has_the_circuits_gates_and_the_values_that_cirq_gives(name):
     experiment = CASES[name]()
     plan = plan_of(experiment, "train")
-    own, twin = (plan.compiler.circuit_parts(variant)[0] for variant in (Variant(), TWIN))
+    for number, state in enumerate(plan.record.known["train"]["states"]):
+        assert_is_twin(experiment, plan, Variant(preparation="6 twins").member(number), state)
+
+
+def assert_is_twin(experiment, plan, variant, state):
+    own, twin = (plan.compiler.preparation_circuit(each) for each in (Variant(), variant))
     entangling = [[op for op in c.all_operations() if len(op.qubits) == 2] for c in (own, twin)]
     assert entangling[0] == entangling[1] != []
     if plan.compiler.gate == "cz":
@@ -48,7 +51,7 @@ def test_a_twin_has_the_circuits_gates_and_the_values_that_cirq_gives(name):
     modes = experiment.hamiltonian.modes
     vector = twin.final_state_vector(qubit_order=experiment.qubits[:modes], dtype=complex)
     terms = plan.record.measured.terms[:80]
-    known = SolvableState.from_data(plan.record.known["train"]).expectations(terms)
+    known = SolvableState.from_data(state).expectations(terms)
     np.testing.assert_allclose(known, plain.expectations(terms, vector), atol=1e-4)
 
 

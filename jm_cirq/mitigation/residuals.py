@@ -1,0 +1,67 @@
+"""The systematic error of a regression on training circuits, from their left-out residuals.
+
+The fit says how much it expects to miss each circuit, and the state. For each result, the circuits'
+residuals then scale that, as far as they stand out from their shot noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jm_cirq.mitigation.kriging import quantile
+
+# The factors that a result's systematic variance may have. Their logarithm has a Cauchy prior.
+FACTORS, TINY = np.geomspace(1e-2, 1e3, 31), 1e-30
+# That has no mean, so this quantile of the posterior stands in for it.
+LEVEL = 0.7
+Map = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """In `loose` and `shared` the state follows the circuits.
+
+    Attributes:
+        left_out: [circuit, replicate, term]: each circuit's error, by the fit to the others.
+        loose: [circuit, term]: the variances of the errors that the fit expects, term by term.
+        shared: [circuit, cause, term]: those that it expects all terms to make together.
+    """
+
+    left_out: np.ndarray
+    loose: np.ndarray
+    shared: np.ndarray
+
+    def blank(self, replicates: int, terms: int) -> "Residuals":
+        """For a part of the same run that has none."""
+        shapes = ((len(self.left_out), replicates), self.loose.shape[:1], self.shared.shape[:2])
+        return Residuals(*(np.zeros((*shape, terms)) for shape in shapes))
+
+    def first(self, count: int) -> "Residuals":
+        return Residuals(*(own[..., :count] for own in (self.left_out, self.loose, self.shared)))
+
+    def joint_freedom(self, others: np.ndarray, own: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        """Satterthwaite's, for variances whose `own` part is from these. The rest has `others`."""
+        share, circuits = own / (totals + TINY), np.count_nonzero(self.loose[:-1].any(axis=1))
+        return 1 / (share**2 / max(circuits - 1, 1) + (1 - share) ** 2 / others)
+
+    def covariance(self, coefficients: np.ndarray) -> np.ndarray:
+        """[operator, operator] of the systematic errors, from [term, operator] coefficients.
+
+        Their correlations are those of the residuals, which keep any rule that ties the operators.
+        """
+        errors = self.left_out @ coefficients
+        errors[:, 1:] -= errors[:, :1]
+        moments = np.tensordot(errors, errors, ((0, 1), (0, 1))) + TINY * np.eye(errors.shape[-1])
+        own = self.variances(lambda rows: rows @ coefficients, lambda rows: rows @ coefficients**2)
+        scales = np.sqrt(own / np.diagonal(moments))
+        return moments * np.outer(scales, scales)
+
+    def variances(self, sums: Map, squares: Map) -> np.ndarray:
+        """Of the results of a linear map, `sums`. `squares` is what that does to variances."""
+        expected = squares(self.loose) + [(sums(own) ** 2).sum(axis=0) for own in self.shared]
+        logs = np.tile(-np.log1p(np.log(FACTORS) ** 2)[:, None], expected.shape[1])
+        for errors, own in zip(map(sums, self.left_out), expected):
+            totals = ((errors[1:] - errors[0]) ** 2).sum(axis=0) + FACTORS[:, None] * own + TINY
+            logs -= (np.log(totals) + errors[0] ** 2 / totals) / 2
+        return quantile(FACTORS, np.exp(logs - logs.max(axis=0)), LEVEL) * expected[-1]
