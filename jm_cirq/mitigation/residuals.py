@@ -11,10 +11,12 @@ import numpy as np
 
 from jm_cirq.mitigation.kriging import quantile
 
-# The factors that a result's systematic variance may have. Their logarithm has a Cauchy prior.
-FACTORS, TINY = np.geomspace(1e-2, 1e3, 31), 1e-30
-# That has no mean, so this quantile of the posterior stands in for it.
-LEVEL = 0.7
+# The factors that a result's systematic variance may have. Their logarithm has a Cauchy prior,
+# cubed below 1, as circuits that are more like each other than like the state are easy to predict.
+FACTORS, TINY = np.geomspace(1e-4, 1e3, 43), 1e-30
+LOG_PRIOR = -np.log1p(np.log(FACTORS) ** 2) * np.where(FACTORS < 1, 3, 1)
+# The posterior has no mean, so this quantile stands in for it.
+LEVEL = 0.6
 Map = Callable[[np.ndarray], np.ndarray]
 
 
@@ -60,7 +62,7 @@ class Residuals:
     def variances(self, sums: Map, squares: Map) -> np.ndarray:
         """Of the results of a linear map, `sums`. `squares` is what that does to variances."""
         expected = squares(self.loose) + [(sums(own) ** 2).sum(axis=0) for own in self.shared]
-        logs = np.tile(-np.log1p(np.log(FACTORS) ** 2)[:, None], expected.shape[1])
+        logs = np.tile(LOG_PRIOR[:, None], expected.shape[1])
         for errors, own in zip(map(sums, self.left_out), expected):
             totals = ((errors[1:] - errors[0]) ** 2).sum(axis=0) + FACTORS[:, None] * own + TINY
             logs -= (np.log(totals) + errors[0] ** 2 / totals) / 2

@@ -103,7 +103,7 @@ def test_planned_runs_train_each_other(tmp_path):
         for k in range(6)
     ]
     record, *others = (
-        jm.Experiment(DIMER, s, spin=None, **options).collect(100_000, seed=k)
+        jm.Experiment(DIMER, s, spin=None, **options).collect(400_000, seed=k)
         for k, s in enumerate(states)
     )
     others[0].save(tmp_path / "first.record")
