@@ -143,7 +143,7 @@ def _with_steps(circuit: NativeCircuit, steps: list[Step]) -> NativeCircuit:
 
 def _retuned(gate: NativeGate, supply: Iterator[Step]) -> NativeGate:
     steps = tuple(next(supply) for _ in gate.steps)
-    if steps == gate.steps:
+    if steps == gate.steps or len(gate.qubits) == 2:
         return gate
     matrix = PAULIS[0]
     for _, local in steps:
