@@ -155,8 +155,10 @@ class Job:
         record = self.jobs.record
         seeds = np.random.SeedSequence(record.origin.seed, spawn_key=(self.place, 3))
         rng = np.random.default_rng(seeds)
-        twirl = self.jobs.compiler.twirl_values(self.variant, self.masks, rng, self.batch.members)
-        return mask_sweep(self.batch.masks, record.scheme.modes, twirl)
+        twirl = self.jobs.compiler.twirl_values(
+            self.variant, self.masks, rng, owners := self.batch.owners
+        )
+        return mask_sweep(self.batch.masks, record.scheme.modes, twirl, owners)
 
     def __repr__(self) -> str:
         size = f"{self.masks:,} masks × {self.repetitions:,} repetitions"

@@ -41,11 +41,21 @@ def mask_moment(qubits: Sequence[cirq.Qid], axes: Sequence[str] = ()) -> cirq.Mo
     )
 
 
+def mask_values(masks: np.ndarray, modes: int, owners: np.ndarray | int = 0) -> np.ndarray:
+    """[mask, symbol]. Whole turns on the first Z exponent tell a family's members apart."""
+    values = np.unpackbits(masks, axis=1, count=2 * modes).astype(int)
+    values[:, 1] += 2 * owners
+    return values
+
+
 def mask_sweep(
-    masks: np.ndarray, modes: int, twirl: Mapping[str, np.ndarray] | None = None
+    masks: np.ndarray,
+    modes: int,
+    twirl: Mapping[str, np.ndarray] | None = None,
+    owners: np.ndarray | int = 0,
 ) -> cirq.Sweep:
     """Explicit points: unlike Cirq's random sweeps, they survive serialisation unchanged."""
-    columns = np.unpackbits(masks, axis=1, count=2 * modes).T.tolist()
+    columns = mask_values(masks, modes, owners).T.tolist()
     others = (cirq.Points(name, values.tolist()) for name, values in (twirl or {}).items())
     return cirq.Zip(*map(cirq.Points, mask_symbols(modes), columns), *others)
 

@@ -177,13 +177,12 @@ class Compiler:
         return replace(self, _compiled={}, _settings={setting: gates})
 
     def twirl_values(
-        self, variant: Variant, masks: int, rng: np.random.Generator, members: Sequence[int] = ()
+        self, variant: Variant, masks: int, rng: np.random.Generator, owners: np.ndarray | int = 0
     ) -> dict[str, np.ndarray]:
-        """Fresh values for all of a circuit's symbols but the mask's. `members` are a `Batch`'s."""
+        """Fresh values for all of a circuit's symbols but the mask's. `owners` are a `Batch`'s."""
         if not (variant.twirled or self._members(variant)):
             return {}
         values = twirl_values(self.native(variant), SETTING_PART, masks, rng)
-        owners = np.repeat(np.arange(len(members)), members) if members else 0
         values |= twirl_values(self.preparation(variant), PREPARATION_PART, masks, rng, owners)
         values |= twirl_values(self.frame(variant), FRAME_PART, masks, rng)
         return values | {axis: rng.integers(2, size=masks) for axis in self._mask_axes(variant)}

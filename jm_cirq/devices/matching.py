@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import cirq
 import numpy as np
 
-from jm_cirq.circuits.to_cirq import mask_symbols
+from jm_cirq.circuits.to_cirq import mask_symbols, mask_values
 from jm_cirq.common.errors import InputError
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.record import Record
@@ -46,7 +46,7 @@ def matched(
 ) -> list[np.ndarray]:
     """Each mask's packed shots, which may be too few or none. Copies of a result count once."""
     batch, symbols = record.batches[place], mask_symbols(record.scheme.modes)
-    masks = np.unpackbits(batch.masks, axis=1, count=len(symbols)).tolist()
+    masks = mask_values(batch.masks, record.scheme.modes, batch.owners).tolist()
     points: dict[tuple[object, ...], list[int]] = defaultdict(list)
     for point, mask in enumerate(masks):
         points[tuple(mask)].append(point)
@@ -71,7 +71,10 @@ def pieces_of(batch: Batch, shots: list[np.ndarray]) -> tuple[list[Batch], Batch
     for count in np.unique(counts)[::-1].tolist():
         mine = np.flatnonzero(counts == count)
         pairings = None if batch.pairings is None else batch.pairings[mine]
-        part = dataclasses.replace(batch, masks=batch.masks[mine], pairings=pairings)
+        members = tuple(np.bincount(batch.owners[mine]).tolist()) if batch.members else ()
+        part = dataclasses.replace(
+            batch, masks=batch.masks[mine], pairings=pairings, members=members
+        )
         if not count:
             return found, part
         bits = np.vstack([shots[point] for point in mine])

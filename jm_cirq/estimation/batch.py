@@ -61,6 +61,11 @@ class Batch:
         """Masks times repetitions."""
         return len(self.masks) * self.repetitions
 
+    @property
+    def owners(self) -> np.ndarray:
+        """The member of each mask, which is 0 unless its preparation is a family."""
+        return np.repeat(np.arange(len(self.members) or 1), self.members or len(self.masks))
+
     def with_bits(self, bits: np.ndarray) -> "Batch":
         """A copy with the outcomes `bits`, one packed row a shot."""
         return dataclasses.replace(self, bits=bits)

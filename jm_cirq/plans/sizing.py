@@ -133,7 +133,7 @@ class Sizer:
             )
         count = sizing.repetitions
         workload = self.workload.with_jobs(sizing.masks, count, self.workload.masks_per_job(count))
-        record = workload.record.noting(*self.notes, *notes)
+        record = workload.record.noting(*self.notes, *workload.member_notes, *notes)
         seconds = [self._seconds(b.variant, {len(b.masks): 1}, count) for b in record.batches]
         cost = Cost(sizing.error, sizing.noiseless_error, seconds, str(self.rates))
         plan = Plan(dataclasses.replace(workload, record=record), self.draft.device, cost, request)

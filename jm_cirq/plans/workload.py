@@ -12,12 +12,14 @@ import numpy as np
 
 from jm_cirq.backends.backend import Backend, SamplerBackend
 from jm_cirq.circuits.variant import VACUUM, Variant, Weights
+from jm_cirq.common.notes import Note
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.estimation.averages import FEW_MASKS
 from jm_cirq.estimation.batch import Batch
 from jm_cirq.estimation.control import FEWEST_REPETITIONS
 from jm_cirq.estimation.record import Record
 from jm_cirq.plans.masks import (
+    MEMBER_MASKS,
     MIN_MASKS,
     Mixes,
     draw_batches,
@@ -70,6 +72,18 @@ class Workload:
     def rounds(self) -> int:
         """Drift biases only what one circuit learns for another, and each job has its overhead."""
         return 4 if self.has_added_circuits else 2
+
+    @property
+    def member_notes(self) -> tuple[Note, ...]:
+        """A warning if a family of preparations has so few masks that most members do not run."""
+        counts = (
+            (self.record.count_masks(v) // MEMBER_MASKS, len(m)) for v, m in self.mixes.items()
+        )
+        text = (
+            "some jobs have too few masks for even half of their training circuits, which need "
+            f"{MEMBER_MASKS} each: take fewer repetitions, or more shots"
+        )
+        return (Note.warning(text, "few-members"),) * any(2 * run < asked for run, asked in counts)
 
     def with_batches(self, batches: Iterable[Batch]) -> "Workload":
         return dataclasses.replace(

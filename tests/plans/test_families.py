@@ -3,7 +3,7 @@ import dataclasses
 import cirq
 import numpy as np
 import pytest
-from cases import run_protos, swept_vectors
+from cases import kinds, run_protos, swept_vectors
 
 import jm_cirq as jm
 from jm_cirq.mitigation.readings import spread
@@ -129,3 +129,20 @@ def test_circuits_with_other_two_qubit_gates_are_no_family():
 
     with pytest.raises(jm.InputError, match="only in their one-qubit gates"):
         experiment().collect(100, mitigation=Unlike())
+
+
+def test_results_find_their_members_in_any_order_and_with_some_missing(tmp_path):
+    plan = experiment(device="willow_pink").plan(
+        40_000, repetitions=10, mitigation=Probes(), seed=1
+    )
+    plan.export(tmp_path / "jobs")
+    results = [own[::-1][3:] for own in run_protos(tmp_path / "jobs")]
+    found = jm.analyze(tmp_path / "jobs", results=results, mitigation="none")
+    assert "incomplete" in kinds(found)
+    assert_each_member_is_read(found.record)
+
+
+def test_a_plan_warns_if_most_members_will_not_run():
+    for repetitions, warns in ((100, False), (4000, True)):
+        plan = experiment().plan(40_000, repetitions=repetitions, mitigation=Probes(), seed=1)
+        assert ("few-members" in kinds(plan)) == warns
