@@ -10,6 +10,7 @@ import numpy as np
 from jm_cirq.analysis.exact_terms import exact_terms
 from jm_cirq.circuits.variant import Variant
 from jm_cirq.common.errors import InputError, located
+from jm_cirq.estimation.metadata import Symmetries
 from jm_cirq.estimation.pending_jobs import without_pending
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.encodings import Encoding
@@ -20,6 +21,7 @@ from jm_cirq.mitigation.joining import Part, aligned
 from jm_cirq.mitigation.readings import Outcome, Readings
 from jm_cirq.mitigation.regression import Terms, Training
 from jm_cirq.mitigation.train import Train
+from jm_cirq.preparations.charges import symmetries_within
 
 TrainingLike: TypeAlias = Sequence[tuple[Any, Any]]
 
@@ -76,6 +78,9 @@ def read_solved(own: Record, exact: object, record: Record) -> Solved:
     preparation = StateOptions().checked(exact, own.hamiltonian, stated)()  # type: ignore[arg-type]
     if not preparation.encoding.is_same(stated):
         raise InputError("its state has orbitals or an order of its own: give it as a vector")
+    electrons = Symmetries(electrons=own.sector.electrons)
+    if symmetries_within(preparation.state, electrons, stated) != electrons:
+        raise InputError(f"its state does not have its record's {electrons.electrons} electrons")
     return Solved(own, preparation.state)
 
 

@@ -132,3 +132,8 @@ def test_bad_training_is_refused_by_its_place(solved):
             jm.analyze(record, training=training, **options)
     with pytest.raises(jm.InputError, match="train"):
         jm.analyze(record, mitigation="train")
+
+
+def test_a_state_with_other_electrons_than_its_record_is_refused(solved):
+    with pytest.raises(jm.InputError, match="circuit 0: its state does not have its record's 2"):
+        jm.analyze(solved[1][0], training=[(solved[0][0], np.eye(16)[0b1110])])
