@@ -85,6 +85,7 @@ def _joined_residuals(outcomes: Sequence[Outcome]) -> Residuals | None:
         np.array(list(map(np.hstack, rows))),
         np.hstack([part.loose for part in parts]),
         np.concatenate([part.shared for part in parts], axis=-1),
+        np.concatenate([part.unseen for part in parts]),
     )
 
 

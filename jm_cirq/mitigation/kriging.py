@@ -14,15 +14,20 @@ import numpy as np
 # Choices of the shares of the misfit's variance that all circuits have in common, however far
 # apart, and that are a circuit's alone; each with its prior weight.
 SHARES = {(0.5, 0.03): 1, (0.5, 0.3): 1, (0.98, 0.003): 0.1}
-# A term without signal misses as if it had one of these times its group's mean square.
-ADDITIVE, LEAST_SQUARE = (1.0, 8.0), 1e-6
+# A term without signal misses as if it had one of these times its group's mean square. In a
+# Clifford circuit it is not missed at all, which says nothing about a state that is unlike that.
+ADDITIVE, LEAST_SQUARE = (0.003, 1.0, 8.0), 1e-6
+# A group with less signal than this square may miss as if it had that, with this prior weight.
+PLAIN_SQUARE, PLAIN_WEIGHT = 0.1, 0.02
 # This share of the misfit that goes with the signal is taken to move all terms the same way.
 IN_STEP = 0.5
 # The scale of the heavy-tailed priors for the loss and for the misfit, and the latter's grid.
-TYPICAL_MISS, SIZES = 0.05, np.geomspace(1e-5, 100, 50)
+TYPICAL_MISS, SIZES = 0.05, np.geomspace(1e-5, 1, 38)
 # So many terms, with the clearest signal, serve to find the misfit's size.
 TELLING_TERMS = 150
 LEAST_DAMPING = 0.05
+# A misfit is clear if its log likelihood is so far above that of none, with a signal this large.
+CLEAR_EVIDENCE, CLEAR_SIGNAL = 5, 0.3
 
 
 class Misfit(NamedTuple):
@@ -58,6 +63,7 @@ class Fit:
         errors: [circuit, replicate, term].
         noise: [circuit, term], the errors' variances from the shots.
         variance: The misfit's squared size.
+        clear_variance: What that is at least, where it is clearly there, and otherwise 0.
         inverse: [term, circuit, circuit], of the errors' covariance.
     """
 
@@ -66,6 +72,7 @@ class Fit:
     noise: np.ndarray
     shape: Shape
     variance: float
+    clear_variance: float
     inverse: np.ndarray
 
     @classmethod
@@ -79,17 +86,21 @@ class Fit:
         square = float(np.mean(signals**2)) + LEAST_SQUARE
         telling = np.argsort(-((signals**2 + square) / noise).sum(axis=0))[:TELLING_TERMS]
         x, seen, variances = (each[:, telling].T for each in (signals, errors[:, 0], noise))
-        shapes = [Shape(*own, more * square) for own, more in itertools.product(SHARES, ADDITIVE)]
+        floors = {more * square: 1.0 for more in ADDITIVE}
+        floors |= {PLAIN_SQUARE: PLAIN_WEIGHT} if max(floors) < PLAIN_SQUARE / 10 else {}
+        shapes = [Shape(*own, floor) for own, floor in itertools.product(SHARES, floors)]
         logs = np.array(
             [_evidence(s.covariances(x, closeness), x, seen, variances) for s in shapes]
         )
         chances = np.exp(logs - logs.max()) * SIZES / (1 + (SIZES / TYPICAL_MISS) ** 2)
-        chances *= [[SHARES[own[:2]]] for own in shapes]
+        chances *= [[SHARES[own[:2]] * floors[own.floor]] for own in shapes]
         shape = shapes[best := int(np.argmax(chances.sum(axis=1)))]
         variance = float(quantile(SIZES, chances[best], 0.5)) ** 2
         covariances = variance * shape.covariances(signals.T, closeness)
         inverse = np.linalg.inv(covariances + noise.T[:, None] * np.eye(len(noise)))
-        return cls(signals, errors, noise, shape, variance, inverse)
+        is_clear = logs.max() - logs[0, 0] > CLEAR_EVIDENCE and np.abs(x).max() > CLEAR_SIGNAL
+        least = is_clear * float(quantile(SIZES, chances[best], 0.1)) ** 2
+        return cls(signals, errors, noise, shape, variance, least, inverse)
 
     def corrected(
         self, measured: np.ndarray, closeness: np.ndarray, kinship: np.ndarray
@@ -117,6 +128,16 @@ class Fit:
         left -= (weights**2 * self.noise).sum(axis=0)
         misfit = self._misfit(left, guess, doubt * (guess - trained), damping[0])
         return (measured - misses) / damping, misfit
+
+    def unseen(self, state: np.ndarray, elsewhere: float) -> np.ndarray:
+        """For each term, the variance that a state unrelated to the circuits has beyond the fit's.
+
+        The circuits may all be spared an error by chance, or by being Clifford circuits. So its
+        misfit is taken to be as large as that found `elsewhere`, and to reach terms without signal.
+        """
+        square = max(np.mean(state**2), np.mean(self.signals**2))
+        whole = max(self.variance, elsewhere) * (state**2 + square)
+        return np.maximum(whole - self.variance * (state**2 + self.shape.floor), 0)
 
     def left_out(self) -> tuple[np.ndarray, Misfit]:
         """Each circuit's errors once the others have corrected it, and what the fit expects."""

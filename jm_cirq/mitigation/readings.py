@@ -31,7 +31,7 @@ from jm_cirq.estimation.shrinkage import without_harm
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.regression import Terms, Training, regressed
-from jm_cirq.mitigation.residuals import Residuals
+from jm_cirq.mitigation.residuals import Residuals, replicate_variance
 from jm_cirq.mitigation.symmetry_checks import Checks, group_labels
 
 FEWEST_BLOCKS, MOST_ENTRIES = 24, 4e7
@@ -48,7 +48,7 @@ class TooFewShots(InputError):
 
 def spread(replicates: np.ndarray) -> np.ndarray:
     """The standard error of row 0, from the other rows of an array of replicates."""
-    return np.sqrt(((replicates[1:] - replicates[0]) ** 2).sum(axis=0))
+    return np.sqrt(replicate_variance(replicates))
 
 
 def resolved(damping: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from jm_cirq.common.notes import Note
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.kriging import Fit, Misfit
-from jm_cirq.mitigation.residuals import Residuals
+from jm_cirq.mitigation.residuals import Residuals, cautious_variance, replicate_variance
 
 # With fewer circuits, those that are left out say nothing about the bias.
 FEWEST_CIRCUITS = 3
@@ -28,7 +28,8 @@ GROUP_WEIGHT, LEAST_SCALE = 4, 0.1
 UNREAD, TINY = 1e6, 1e-20
 TOO_FEW = Note.warning(
     f"with fewer than {FEWEST_CIRCUITS} training circuits none can be left out, so the bias that "
-    "remains is not in the error bar",
+    "remains is not in the error bar. For more twins, take more masks (fewer repetitions), and "
+    "give the circuit in its own gates, not compiled",
     "few-trained",
 )
 UNTRAINED = Note.warning(
@@ -46,12 +47,13 @@ class Training(NamedTuple):
         exact: [circuit, term].
         shots: [circuit, term]: about how many each value rests on, and 0 if it was not read.
         kinship: From 0 to 1, how near each one's angles are to the state's, if that is known.
+            Without it, the state is taken to be as like them as they are like each other.
     """
 
     measured: np.ndarray
     exact: np.ndarray
     shots: np.ndarray
-    kinship: np.ndarray | float = 0.0
+    kinship: np.ndarray | None = None
 
 
 class Terms(NamedTuple):
@@ -87,9 +89,10 @@ class Regressed(NamedTuple):
 
 def regressed(values: np.ndarray, training: Training, terms: Terms) -> Regressed:
     """Corrects a state's `values`, which are [replicate, term]."""
-    measured, exact, shots, kinship = training
+    measured, exact, shots, known = training
+    kinship = np.zeros(len(exact)) if known is None else known
     # Circuits that are unrelated to each other cannot all be the state's close kin.
-    kinship = np.broadcast_to(kinship, len(exact)) / max(1, float(np.linalg.norm(kinship)))
+    kinship = kinship / max(1, float(np.linalg.norm(kinship)))
     centres = means_within(exact.mean(axis=0), terms.classes + 1) * (terms.classes >= 0)
     is_read, signals, values = shots > 0, exact - centres, values - centres
     groups, among = (
@@ -106,23 +109,31 @@ def regressed(values: np.ndarray, training: Training, terms: Terms) -> Regressed
     for own, fit in zip(groups, fits):
         guess[own] = fit.corrected(values[:1, own], among.mean(axis=0), kinship)[0][0]
     loose, shared = np.zeros((2, len(exact) + 1, len(guess)))
-    closeness = _closeness(guess[None], signals)[0]
+    closeness, unseen = _closeness(guess[None], signals)[0], np.zeros(len(guess))
+    unrelated = 0.0 if known is None else 1 - (kinship * closeness).max()
+    elsewhere = max(fit.clear_variance for fit in fits)
     for own, fit in zip(groups, fits):
         values[:, own], misfit = fit.corrected(values[:, own], closeness, kinship)
         loose[-1, own], shared[-1, own] = misfit
+        unseen[own] = fit.unseen(guess[own], elsewhere) * unrelated
         left_out[..., own], (loose[:-1, own], shared[:-1, own]) = fit.left_out()
     notes, has_run = [UNTRAINED] * _is_unmatched(values, signals * is_read, groups), is_read.any(1)
     causes = np.array([terms.classes >= 0, terms.classes < 0])
     if has_run.sum() < FEWEST_CIRCUITS:
         if notes or not (closeness[has_run] > SAME_STATE).any():
             return Regressed(values + centres, None, [TOO_FEW])
-        return Regressed(values + centres, Residuals(left_out, loose, shared[:, None] * causes), [])
+        return Regressed(
+            values + centres, Residuals(left_out, loose, shared[:, None] * causes, 0 * unseen), []
+        )
     misfit = _rescaled(Misfit(loose, shared), left_out, is_read)
-    values, left_out, misfit, distance = _drawn_in(values, left_out, misfit, signals, terms.groups)
+    kept, prior, distance = _trust(values, misfit, signals, terms.groups)
+    values, left_out, misfit = _drawn_in(values, left_out, misfit, signals, kept, prior)
     # The further the state lies outside, the less the circuits' residuals say of it.
     factors = np.vstack([is_read, np.full(len(guess), max(1.0, distance))])
     shared = (misfit.shared * factors)[:, None] * causes
-    residuals = Residuals(left_out * is_read[:, None], misfit.loose * factors**2, shared)
+    residuals = Residuals(
+        left_out * is_read[:, None], misfit.loose * factors**2, shared, unseen * kept**2
+    )
     return Regressed(values + centres, residuals, notes or _outside_note(distance))
 
 
@@ -143,7 +154,7 @@ def _closeness(these: np.ndarray, signals: np.ndarray) -> np.ndarray:
 
 def _noise(errors: np.ndarray, shots: np.ndarray) -> np.ndarray:
     """[circuit, term]. A few masks give rough variances, so each leans on its circuit and term."""
-    own, is_read = _variance(errors.swapaxes(0, 1)), shots > 0
+    own, is_read = np.array(list(map(cautious_variance, errors))), shots > 0
     by_circuit = (
         own.sum(axis=1, keepdims=True) / np.maximum(is_read.sum(1, keepdims=True), 1) + TINY
     )
@@ -156,7 +167,7 @@ def _noise(errors: np.ndarray, shots: np.ndarray) -> np.ndarray:
 def _rescaled(misfit: Misfit, left_out: np.ndarray, is_read: np.ndarray) -> Misfit:
     """Some terms are missed more than others, as far as their own residuals clearly show."""
     expected = misfit.loose[:-1] + misfit.shared[:-1] ** 2 + TINY
-    noise = _variance(left_out.swapaxes(0, 1))
+    noise = np.array(list(map(cautious_variance, left_out)))
     weights = is_read * (expected / (expected + noise)) ** 2
     seen = (weights * (left_out[:, 0] ** 2 - noise) / expected).sum(axis=0)
     scales = np.maximum((GROUP_WEIGHT + seen) / (GROUP_WEIGHT + weights.sum(axis=0)), LEAST_SCALE)
@@ -168,14 +179,33 @@ def _drawn_in(
     left_out: np.ndarray,
     misfit: Misfit,
     signals: np.ndarray,
-    groups: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, Misfit, float]:
-    """The first three, drawn towards the circuits' mean. Then how far outside the state lies."""
+    kept: np.ndarray,
+    prior: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, Misfit]:
+    """The first three, drawn towards the circuits' mean as `_trust` says."""
     mean, count = signals.mean(axis=0), len(signals)
     apart = (signals - mean) * count / (count - 1)
-    spread, offsets = (apart**2).mean(axis=0), (values[0] - mean) ** 2
+    spreads = np.vstack([*[(apart**2).mean(axis=0)] * count, prior])
+    return (
+        mean + kept * (values - mean),
+        kept * left_out - (1 - kept) * apart[:, None],
+        Misfit(kept**2 * misfit.loose + (1 - kept) ** 2 * spreads, kept * misfit.shared),
+    )
+
+
+def _trust(
+    values: np.ndarray, misfit: Misfit, signals: np.ndarray, groups: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """How the state's terms differ from the circuits' mean.
+
+    Returns:
+        The share of each difference that is kept, the variance that it was expected to have, and
+            their size over that of the differences between the circuits.
+    """
+    spread = signals.var(axis=0) * (len(signals) / (len(signals) - 1)) ** 2
+    offsets = (values[0] - signals.mean(axis=0)) ** 2
     missed = misfit.loose[-1] + misfit.shared[-1] ** 2
-    noise = missed + _variance(values)
+    noise = missed + replicate_variance(values)
     # The state may differ from the mean as a term's own circuits do, as a typical term's do, and
     # by as much more as its values show.
     precisions = 1 / (noise + spread + noise.mean() + TINY)
@@ -183,20 +213,15 @@ def _drawn_in(
     surplus = means_within((offsets - (1 + chance) * (noise + spread)) * precisions, groups)
     prior = spread + spread.mean() + np.maximum(surplus, 0) / means_within(precisions, groups)
     prior = np.maximum(prior, offsets - CLEAR_DISTANCE**2 * noise)
-    weights = (prior + TINY) / (prior + missed + TINY)
     trust = (prior + TINY) / (prior + noise + TINY)
     distance = np.sqrt((trust**2 * offsets).sum() / (spread.sum() + (trust * noise).sum() + TINY))
-    loose = weights**2 * misfit.loose + (1 - weights) ** 2 * np.vstack([*[spread] * count, prior])
-    return (
-        mean + weights * (values - mean),
-        weights * left_out - (1 - weights) * apart[:, None],
-        Misfit(loose, weights * misfit.shared),
-        float(distance),
-    )
+    return (prior + TINY) / (prior + missed + TINY), prior, float(distance)
 
 
 def _is_unmatched(values: np.ndarray, signals: np.ndarray, groups: list[np.ndarray]) -> bool:
-    clear = values[0] ** 2 * (values[0] ** 2 > (2 * CLEAR_DISTANCE) ** 2 * _variance(values))
+    clear = values[0] ** 2 * (
+        values[0] ** 2 > (2 * CLEAR_DISTANCE) ** 2 * replicate_variance(values)
+    )
     most = (max(SOME_SIGNAL**2, UNMATCHED**2 * (signals[:, own] ** 2).sum()) for own in groups)
     return any(clear[own].sum() > limit for own, limit in zip(groups, most))
 
@@ -212,7 +237,3 @@ def _outside_note(distance: float) -> list[Note]:
 def means_within(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """For each term, the mean over those with its label."""
     return np.bincount(labels, values)[labels] / np.bincount(labels)[labels]
-
-
-def _variance(replicates: np.ndarray) -> np.ndarray:
-    return ((replicates[1:] - replicates[0]) ** 2).sum(axis=0)

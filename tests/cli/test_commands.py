@@ -104,7 +104,7 @@ def test_export_and_analyze_with_mitigation(ask, run, tmp_path):
     cirq.to_json(run_protos(out), tmp_path / "results")
     found = ask("analyze", out, "--results", tmp_path / "results", "--save", tmp_path / "record")
     assert (
-        found["mitigation"] == "postselect,calibrate,twirl"
+        found["mitigation"] == "postselect,calibrate,twirl:balanced"
         and abs(found["energy"] + 1.1) < 4 * found["standard_error"]
     )
     assert ask("analyze", tmp_path / "record") == found

@@ -15,7 +15,7 @@ def measured(rng, exact, misfit, shot_noise):
     return (means + rng.normal(0, shot_noise, exact.shape))[:, None] + rows
 
 
-def corrected(state, others, exact, kinship=0.0):
+def corrected(state, others, exact, kinship=None):
     shots = np.full(exact.shape, 1e9)
     return regressed(state, Training(np.array(others), exact, shots, kinship), TERMS)
 

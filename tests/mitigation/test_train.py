@@ -2,12 +2,14 @@ import dataclasses
 
 import cirq
 import numpy as np
+import openfermion
 import plain
 import pytest
 from cases import hopping_circuit, kinds, layers, noisy_experiment, run_protos, small_experiment
 
 import jm_cirq as jm
 from jm_cirq.estimation.metadata import Origin
+from jm_cirq.preparations.twins import twins
 
 PAULI = {"noise": "depolarize2=0.012,readout=0.01", "noisy_preparation": True}
 DIMER, SEVERAL = "hubbard:1x2", "postselect,calibrate,train,twirl"
@@ -180,3 +182,33 @@ def test_twins_see_the_reset_errors_that_folds_and_a_count_of_electrons_miss(sch
 def test_few_masks_leave_out_twins_and_not_the_run(shots, repetitions):
     result = noisy(layers()).estimate(shots, repetitions=repetitions, seed=1, mitigation="auto")
     assert plain.within(result) and ("few-trained" in kinds(result)) == (shots != 3000)
+
+
+@pytest.mark.slow
+def test_an_error_that_every_twin_is_spared_in_one_kind_of_term_is_in_the_bar():
+    """Their occupations depend on the reset of their own qubit alone, as the vacuum's do."""
+    q, rng, circuit = cirq.LineQubit.range(4), np.random.default_rng(1), cirq.Circuit()
+    for layer in range(3):
+        circuit += [cirq.ry(rng.uniform(-3.14, 3.14))(each) for each in q]
+        circuit += [cirq.CZ(*q[j : j + 2]) for j in (0, 2, 1) if layer < 2]
+    observables = ["occupations", "double-occupancy", "spin-correlations"]
+    options = {"noise": "reset=0.03", "noisy_preparation": True, "observables": observables}
+    experiment = jm.Experiment(
+        openfermion.fermi_hubbard(2, 1, 1, 4, periodic=False), circuit, **options
+    )
+    found = experiment.estimate(10_000_000, repetitions=2000, seed=1, mitigation="auto")
+    assert max(abs(own.value - own.exact_energy) for own in found.observables.values()) > 0.02
+    assert all(plain.within(own, sigmas=3.5) for own in found.observables.values())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_circuit_that_cirq_compiled_keeps_its_two_qubit_gates_in_every_twin(seed):
+    q, rng = cirq.LineQubit.range(4), np.random.default_rng(seed)
+    circuit = cirq.Circuit(cirq.X.on_each(q[::2]))
+    circuit += [cirq.givens(rng.uniform(-1.5, 1.5))(*q[j : j + 2]) for j in (0, 2)]
+    circuit += cirq.PhasedFSimGate(rng.normal(), 0, rng.normal(), 0, rng.normal())(*q[1:3])
+    compiled = cirq.optimize_for_target_gateset(circuit, gateset=cirq.CZTargetGateset())
+    setup = jm.Experiment(DIMER, compiled, gate="cz")._resolved.setup
+    for twin in twins(setup.native_preparation.circuit, setup.encoding):
+        gates = (gate for layer in twin.circuit.layers for gate in layer)
+        assert all(len(gate.matrix) == 2 ** len(gate.qubits) for gate in gates)
