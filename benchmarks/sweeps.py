@@ -10,7 +10,7 @@ from _measure import Table, seconds
 import jm_cirq as jm
 
 WILLOW = {"device": "willow_pink", "noise": "device", "noisy_preparation": True}
-FEW, MANY, SHOTS, STEPS = 2, 12, 5_000, 2
+FEW, MANY, SHOTS, STEPS = 2, 4, 5_000, 2
 
 
 def quench(sites: int) -> jm.Experiment:
