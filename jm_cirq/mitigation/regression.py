@@ -89,52 +89,61 @@ class Regressed(NamedTuple):
 
 def regressed(values: np.ndarray, training: Training, terms: Terms) -> Regressed:
     """Corrects a state's `values`, which are [replicate, term]."""
-    measured, exact, shots, known = training
-    kinship = np.zeros(len(exact)) if known is None else known
-    # Circuits that are unrelated to each other cannot all be the state's close kin.
-    kinship = kinship / max(1, float(np.linalg.norm(kinship)))
+    measured, exact, shots, kinship = training
     centres = means_within(exact.mean(axis=0), terms.classes + 1) * (terms.classes >= 0)
-    is_read, signals, values = shots > 0, exact - centres, values - centres
-    groups, among = (
-        [terms.groups == g for g in np.unique(terms.groups)],
-        _closeness(signals, signals),
-    )
+    is_read, signals = shots > 0, exact - centres
     errors = (measured - exact[:, None]) * is_read[:, None]
     shifts = _class_shifts(errors, is_read, terms.classes)
-    values, fits = values - shifts, []
+    errors -= shifts * is_read[:, None]
+    groups = [terms.groups == group for group in np.unique(terms.groups)]
+    values, left_out, misfit, unseen, closeness = _by_group(
+        values - centres - shifts, Training(errors, signals, shots, kinship), groups
+    )
+    notes, has_run = [UNTRAINED] * _is_unmatched(values, signals * is_read, groups), is_read.any(1)
+    if has_run.sum() >= FEWEST_CIRCUITS:
+        misfit = _rescaled(misfit, left_out, is_read)
+        kept, prior, distance = _trust(values, misfit, signals, terms.groups)
+        values, left_out, misfit = _drawn_in(values, left_out, misfit, signals, kept, prior)
+    elif not notes and (closeness[has_run] > SAME_STATE).any():
+        kept, distance = 0 * unseen, 0.0
+    else:
+        return Regressed(values + centres, None, [TOO_FEW])
+    # The further the state lies outside, the less the circuits' residuals say of it.
+    factors = np.vstack([is_read, np.full(len(unseen), max(1.0, distance))])
+    shared = (misfit.shared * factors)[:, None] * [terms.classes >= 0, terms.classes < 0]
+    left_out *= is_read[:, None]
+    residuals = Residuals(left_out, misfit.loose * factors**2, shared, unseen * kept**2)
+    return Regressed(values + centres, residuals, notes or _outside_note(distance))
+
+
+def _by_group(
+    values: np.ndarray, training: Training, groups: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, Misfit, np.ndarray, np.ndarray]:
+    """Fits each group. Here `training` has the circuits' errors and signals.
+
+    Returns:
+        The state's corrected signals, the left-out errors, the misfit of the circuits and then the
+            state, the state's unseen variances, and its closeness to each circuit.
+    """
+    errors, signals, shots, known = training
+    kinship = np.zeros(len(signals)) if known is None else known
+    # Circuits that are unrelated to each other cannot all be the state's close kin.
+    kinship = kinship / max(1, float(np.linalg.norm(kinship)))
+    among, guess, fits = _closeness(signals, signals), values[0].copy(), []
     for own in groups:
-        left = (errors[..., own] - shifts[:, own]) * is_read[:, None, own]
-        fits.append(Fit.of(signals[:, own], left, _noise(left, shots[:, own]), among))
-    guess, left_out = values[0].copy(), np.zeros(measured.shape)
-    for own, fit in zip(groups, fits):
-        guess[own] = fit.corrected(values[:1, own], among.mean(axis=0), kinship)[0][0]
-    loose, shared = np.zeros((2, len(exact) + 1, len(guess)))
-    closeness, unseen = _closeness(guess[None], signals)[0], np.zeros(len(guess))
+        seen = errors[..., own]
+        fits.append(Fit.of(signals[:, own], seen, _noise(seen, shots[:, own]), among))
+        guess[own] = fits[-1].corrected(values[:1, own], among.mean(axis=0), kinship)[0][0]
+    closeness, elsewhere = _closeness(guess[None], signals)[0], max(f.clear_variance for f in fits)
     unrelated = 0.0 if known is None else 1 - (kinship * closeness).max()
-    elsewhere = max(fit.clear_variance for fit in fits)
+    loose, shared = np.zeros((2, len(signals) + 1, len(guess)))
+    left_out, unseen = np.zeros(errors.shape), np.zeros(len(guess))
     for own, fit in zip(groups, fits):
         values[:, own], misfit = fit.corrected(values[:, own], closeness, kinship)
         loose[-1, own], shared[-1, own] = misfit
         unseen[own] = fit.unseen(guess[own], elsewhere) * unrelated
         left_out[..., own], (loose[:-1, own], shared[:-1, own]) = fit.left_out()
-    notes, has_run = [UNTRAINED] * _is_unmatched(values, signals * is_read, groups), is_read.any(1)
-    causes = np.array([terms.classes >= 0, terms.classes < 0])
-    if has_run.sum() < FEWEST_CIRCUITS:
-        if notes or not (closeness[has_run] > SAME_STATE).any():
-            return Regressed(values + centres, None, [TOO_FEW])
-        return Regressed(
-            values + centres, Residuals(left_out, loose, shared[:, None] * causes, 0 * unseen), []
-        )
-    misfit = _rescaled(Misfit(loose, shared), left_out, is_read)
-    kept, prior, distance = _trust(values, misfit, signals, terms.groups)
-    values, left_out, misfit = _drawn_in(values, left_out, misfit, signals, kept, prior)
-    # The further the state lies outside, the less the circuits' residuals say of it.
-    factors = np.vstack([is_read, np.full(len(guess), max(1.0, distance))])
-    shared = (misfit.shared * factors)[:, None] * causes
-    residuals = Residuals(
-        left_out * is_read[:, None], misfit.loose * factors**2, shared, unseen * kept**2
-    )
-    return Regressed(values + centres, residuals, notes or _outside_note(distance))
+    return values, left_out, Misfit(loose, shared), unseen, closeness
 
 
 def _class_shifts(errors: np.ndarray, is_read: np.ndarray, classes: np.ndarray) -> np.ndarray:
