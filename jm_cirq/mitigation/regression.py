@@ -135,7 +135,7 @@ def _by_group(
         fits.append(Fit.of(signals[:, own], seen, _noise(seen, shots[:, own]), among))
         guess[own] = fits[-1].corrected(values[:1, own], among.mean(axis=0), kinship)[0][0]
     closeness, elsewhere = _closeness(guess[None], signals)[0], max(f.clear_variance for f in fits)
-    unrelated = 0.0 if known is None else 1 - (kinship * closeness).max()
+    unrelated = 0.0 if known is None else 1 - (known * closeness).max()
     loose, shared = np.zeros((2, len(signals) + 1, len(guess)))
     left_out, unseen = np.zeros(errors.shape), np.zeros(len(guess))
     for own, fit in zip(groups, fits):

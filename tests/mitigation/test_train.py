@@ -175,7 +175,10 @@ def test_twins_see_the_reset_errors_that_folds_and_a_count_of_electrons_miss(sch
     result = jm.estimate("h2", "compact", shots=2_000_000, seed=1, mitigation="auto", **options)
     folded = jm.analyze(result.record, mitigation="postselect,calibrate,zne:linear")
     assert plain.within(result, sigmas=3) and not result.warnings
-    assert error(folded) > 5 * result.standard_error and kinds(folded) == ["untrained"]
+    assert error(folded) > 10 * folded.standard_error and kinds(folded) == ["untrained"]
+    assert abs(error(result)) < error(folded) / 4
+    # In each frame the twins' signals are unlike the state's, so they bound its bias less well.
+    assert error(folded) > (5 if scheme == "tailored" else 2) * result.standard_error
 
 
 @pytest.mark.parametrize("shots, repetitions", [(3000, 1), (4000, 100)])
