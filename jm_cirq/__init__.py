@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from jm_cirq.experiment.shortcuts import estimate as estimate
     from jm_cirq.experiment.shortcuts import resources as resources
     from jm_cirq.fermions.hamiltonian import Hamiltonian as Hamiltonian
+    from jm_cirq.fermions.lattice_observables import lattice_observables as lattice_observables
     from jm_cirq.fermions.observables import usual_observables as usual_observables
     from jm_cirq.fermions.states import GaussianState as GaussianState
     from jm_cirq.inputs.load import load_hamiltonian as load_hamiltonian

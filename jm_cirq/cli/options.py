@@ -205,7 +205,8 @@ results = click.option(
 observables = click.option(
     "--observables",
     help="More to estimate: name=FILE, densities, occupations, spin-densities, double-occupancy, "
-    "spin-correlations, sz-correlations or total-spin, with commas between.",
+    "spin-correlations, sz-correlations, total-spin, and on a lattice kinetic, bond-currents, "
+    "pair-correlations or momentum-distribution, with commas between.",
 )
 table = click.option("--csv", metavar="FILE", help="Write the estimates to this file as a table.")
 experiment = group(source, state, scheme, tailoring, estimator)
