@@ -12,6 +12,7 @@ import numpy as np
 
 from jm_cirq.circuits.operations import Operation
 from jm_cirq.common.errors import InputError
+from jm_cirq.preparations.synthesis.bridges import bridged
 from jm_cirq.preparations.synthesis.one_qubit import gate, placed
 from jm_cirq.preparations.synthesis.pair_matrices import SWAP, least_czs, pair_matrix
 from jm_cirq.preparations.synthesis.runs import cz_count, merged, on_first_pair, pair_runs
@@ -58,6 +59,7 @@ def routed(
     candidates: list[list[Operation]] = []
     for form in forms:
         candidates += [form] if fits(form) else map(merged, _routings(form, sites))
+    candidates += filter(None, [bridged(forms[0], edges)])
     return min(candidates, key=lambda candidate: cz_count(candidate, size))
 
 
