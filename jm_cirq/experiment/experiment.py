@@ -200,7 +200,7 @@ class Experiment:
             kept = (note for note in operator.notes if Note(note).kind != OTHER_STATE)
             operator = dataclasses.replace(operator, notes=tuple(kept))
         is_one_point = params is not None and len(parse_params(params)) == 1
-        family = None if is_one_point else reading.family(content, stated)
+        family = None if is_one_point else reading.family(content, operator, stated)
         self._options = Resolution(
             operator,
             cache(reading.checked(family.typical if family else content, operator, stated)),
@@ -215,7 +215,7 @@ class Experiment:
             notes,
             {} if observables is None else named_beside_energy(observables, operator),
             family,
-            str(content) if is_state_name(content) else None,
+            str(content) if is_state_name(content) and params is None else None,
             not is_bare,
         )
         if (named := state_named(state)) and named.has_gates:

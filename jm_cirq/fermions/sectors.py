@@ -19,6 +19,12 @@ class Sector:
     electrons: int | None = None
     spin: int | None = None
 
+    @classmethod
+    def of_occupations(cls, filled: np.ndarray) -> "Sector":
+        """That of one Fock state, with interleaved spins."""
+        count = int(filled.sum())
+        return cls(len(filled), count % 2, count, 2 * int(filled[0::2].sum()) - count)
+
     def groups(self) -> list[tuple[np.ndarray, int]]:
         """Sets of modes with the number of electrons in each. Needs `electrons`."""
         assert self.electrons is not None

@@ -20,9 +20,10 @@ from jm_cirq.fermions.sectors import conserves
 from jm_cirq.fermions.states import GaussianState, State, VectorState
 from jm_cirq.inputs.params import parse_params
 from jm_cirq.inputs.states import read_state
+from jm_cirq.preparations import trotter  # noqa: F401 (registers its states)
 from jm_cirq.preparations.arrays import array_state
 from jm_cirq.preparations.family import Family
-from jm_cirq.preparations.named import free_fermions, state_named
+from jm_cirq.preparations.named import NamedState, free_fermions, state_named
 from jm_cirq.preparations.preparation import Preparation
 from jm_cirq.schemes.grid import Grid
 
@@ -74,16 +75,34 @@ class StateOptions:
     ) -> Callable[[], Preparation]:
         """Refuses a bad state at once. What takes time to find waits until the result is called."""
         content = state_content(given)
+        named = self._named(given, hamiltonian, encoding)
         if not (hasattr(content, "all_operations") or isinstance(content, Preparation)):
-            for what, value in (("a qubit order", self.qubit_order), ("--params", self.params)):
+            params = None if named and named.symbols else self.params
+            for what, value in (("a qubit order", self.qubit_order), ("--params", params)):
                 if value is not None:
-                    raise InputError(f"{what} applies only to a state that is given as a circuit")
-        if kind := state_named(given):
-            _, colon, rest = str(given).partition(":")
-            details = rest if colon else None
-            return kind(hamiltonian, encoding, details, self.seed, self.reorder).find
+                    raise InputError(
+                        f"{what} applies only to a state that is given as a circuit"
+                        + ", or one with symbols such as trotter:time=t" * (what == "--params")
+                    )
+        if named:
+            return _at(named, self._point).find
         preparation = self._given(content, hamiltonian, encoding)
         return lambda: preparation
+
+    @property
+    def _point(self) -> dict[str, float]:
+        if len(points := parse_params(self.params)) > 1:
+            raise InputError(f"the params hold {len(points)} points, and a state takes one")
+        return points[0]
+
+    def _named(
+        self, given: object, hamiltonian: Hamiltonian, encoding: Encoding
+    ) -> NamedState | None:
+        _, colon, rest = given.partition(":") if isinstance(given, str) else ("", "", "")
+        kind = state_named(given)
+        return kind and kind(
+            hamiltonian, encoding, rest if colon else None, self.seed, self.reorder
+        )
 
     def _given(self, given: Any, hamiltonian: Hamiltonian, encoding: Encoding) -> Preparation:
         if isinstance(given, Preparation):
@@ -106,8 +125,11 @@ class StateOptions:
             return Preparation(encoding=encoding, known=given)
         return dataclasses.replace(free_fermions(given, encoding, self.reorder), remarks=notes)
 
-    def family(self, given: Any, encoding: Encoding) -> Family | None:
-        """For a circuit with symbols, which waits for their values if it has none or many."""
+    def family(self, given: Any, hamiltonian: Hamiltonian, encoding: Encoding) -> Family | None:
+        """For a state with symbols, which waits for their values if it has none or many."""
+        if (named := self._named(given, hamiltonian, encoding)) and named.symbols:
+            usual = _at(named, _typical(named.symbols)).find()
+            return Family(usual, named.symbols, lambda params: _at(named, params).find())
         if not hasattr(given, "all_operations"):
             return None
         from jm_cirq.preparations.geometry import own_grid_layout
@@ -117,8 +139,7 @@ class StateOptions:
         if not symbols:
             return None
         read, names = partial(self._read, given, encoding), tuple(sorted(symbols))
-        values = np.random.default_rng(0).uniform(0.2, 0.45, len(names))
-        typical = read(dict(zip(names, values.tolist())) | dict.fromkeys(counters, 2))
+        typical = read(_typical(names) | dict.fromkeys(counters, 2))
         if not self.on_device:
             return Family(typical, names, read)
         # What makes another order of the modes free at one depth need not hold at the next.
@@ -136,11 +157,23 @@ class StateOptions:
 
         from jm_cirq.preparations.geometry import own_grid_layout
 
-        points = parse_params(self.params)
-        if len(points) > 1:
-            raise InputError(f"the params hold {len(points)} points, and a state takes one")
-        read = self._read(circuit, encoding, points[0])
+        read = self._read(circuit, encoding, self._point)
         return own_grid_layout(read, self.reorder)(read) if self.on_device else read
+
+
+def _typical(symbols: tuple[str, ...]) -> dict[str, float]:
+    """Values at which no gate vanishes."""
+    return dict(zip(symbols, np.random.default_rng(0).uniform(0.2, 0.45, len(symbols)).tolist()))
+
+
+def _at(named: NamedState, params: Mapping[str, float]) -> NamedState:
+    if missing := [symbol for symbol in named.symbols if symbol not in params]:
+        raise InputError(f"the state {named} needs values for {', '.join(missing)}: give --params")
+    if unknown := sorted(params.keys() - set(named.symbols)):
+        raise InputError(
+            f"the state {named} has no symbol {unknown[0]}, only {', '.join(named.symbols)}"
+        )
+    return dataclasses.replace(named, params=params) if params else named
 
 
 def _quadratic_ground_state(

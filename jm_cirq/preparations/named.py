@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -49,6 +49,7 @@ class NamedState(Plugin):
     Attributes:
         seed: Of any search.
         reorder: Whether the modes may be put in another order, to save gates.
+        params: Values for its `symbols`.
         yields_to_file: Whether a file of that name is read instead, as it was before the name.
         follows_multiplicity: Whether the state depends on the Hamiltonian's stated 2S + 1.
     """
@@ -64,6 +65,32 @@ class NamedState(Plugin):
     details: str | None
     seed: int
     reorder: bool
+    params: Mapping[str, float] = dataclasses.field(default_factory=dict)
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        """The numbers that its `details` leave open, as those of a circuit."""
+        return ()
+
+    def options(self, **defaults: str) -> dict[str, str]:
+        """For `details` such as "steps=3:time=0.45"."""
+        pairs = [part.partition("=")[::2] for part in (self.details or "").split(":") if part]
+        given = {key.strip().lower(): value.strip() for key, value in pairs}
+        if len(given) < len(pairs) or not (given.keys() <= defaults.keys() and all(given.values())):
+            raise InputError(
+                f"cannot read the state {self}: {self.name} takes each of {', '.join(defaults)} "
+                "once, as name=value between colons"
+            )
+        return defaults | given
+
+    def count(self, name: str, text: str, most: int) -> int:
+        """One of the `options` as a whole number from 1 to `most`."""
+        if not (re.fullmatch("[0-9]{1,9}", text) and 1 <= int(text) <= most):
+            raise InputError(f"the state {self} needs {name} from 1 to {most}, as a whole number")
+        return int(text)
+
+    def __str__(self) -> str:
+        return self.name if self.details is None else f"{self.name}:{self.details}"
 
     def find(self) -> Preparation:
         """Solves for the state or its gates, which may take long."""
@@ -150,15 +177,14 @@ class CompactState(NamedState):
             is_near_ground=True,
             grid=Grid(2, hamiltonian.modes // 2),
             remarks=(note, *sector_notes(hamiltonian, sector)),
-            gates=_encoded(found.operations, encoding),
+            gates=encoded(found.operations, encoding),
         )
 
 
 def hartree_fock(hamiltonian: Hamiltonian, encoding: Encoding) -> GateSequence:
     """The lowest determinant in the Hamiltonian's own orbitals."""
     filled = best_determinant(hamiltonian)
-    count, spin = int(filled.sum()), int(filled[0::2].sum() - filled[1::2].sum())
-    sector = Sector(len(filled), count % 2, count, spin)
+    sector = Sector.of_occupations(filled)
     state = GaussianState.from_occupations(filled[np.argsort(encoding.positions)])
     return dataclasses.replace(
         free_fermions(state, encoding),
@@ -201,11 +227,12 @@ def free_fermions(state: GaussianState, encoding: Encoding, reorder: bool = Fals
     moved = Encoding(state.modes, order=found.order)
     if moved.is_reordered:
         encoding = dataclasses.replace(encoding, order=found.order)
-    gates = _encoded(found.operations, encoding)
+    gates = encoded(found.operations, encoding)
     return GateSequence(encoding=encoding, known=moved.ordered_state(state), gates=gates)
 
 
-def _encoded(operations: Sequence[Operation], encoding: Encoding) -> tuple[Operation, ...]:
+def encoded(operations: Sequence[Operation], encoding: Encoding) -> tuple[Operation, ...]:
+    """Gates for the Jordan-Wigner encoding, followed by those that go on to this one."""
     return (*operations, *(Operation("cx", pair, PREPARATION) for pair in encoding.network[::-1]))
 
 

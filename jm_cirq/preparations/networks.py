@@ -6,6 +6,7 @@ as it can be. Then each is swept onto one site.
 
 import cmath
 import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ import scipy.linalg
 from jm_cirq.circuits.operations import Operation
 from jm_cirq.devices.cliffords import Z
 from jm_cirq.preparations.synthesis.one_qubit import TOLERANCE, gate, rotation, snapped
+
+# exp(−iθ/2·Z⊗Z), which only `on_fock_state` takes.
+ZZ = "zz"
 
 
 class Link(NamedTuple):
@@ -117,28 +121,42 @@ def _turn(angle: float) -> np.ndarray:
 
 
 def _operations(filled: list[bool], links: list[Link]) -> list[Operation]:
-    """A link between two sites of known occupation takes one CNOT, or none."""
+    operations: list[Operation] = []
+    for site, angles, phases in links:
+        operations.append(gate("givens", site, site + 1, angles=angles))
+        operations += [gate("rz", site + k, angles=(phases[k],)) for k in (0, 1)]
+    return on_fock_state(filled, operations)
+
+
+def on_fock_state(filled: Sequence[bool], given: Iterable[Operation]) -> list[Operation]:
+    """The flips that fill these qubits, and then gates named "givens", "rz" or `ZZ`.
+
+    Where occupations are still known, a "givens" takes one CNOT or none, and a `ZZ` is a phase.
+    """
     known = dict(enumerate(filled))
     operations: list[Operation] = []
 
     def release(*sites: int) -> None:
         operations.extend(gate("x", site) for site in sites if known.pop(site, False))
 
-    for a, (x_angle, y_angle), phases in links:
-        b = a + 1
-        if a in known and b in known:
-            odd = known[a] != known[b]
-            angle = snapped(x_angle + y_angle if odd else x_angle - y_angle)
-            if angle % math.pi == 0:
-                if round(angle / math.pi) % 2:
-                    known[a], known[b] = not known[a], not known[b]
-                continue
-            known[b] = odd
-            release(a, b)
-            operations += [gate("ry", a, angles=(angle,)), gate("cx", a, b)]
+    for name, qubits, _, angles in given:
+        free = [qubit for qubit in qubits if qubit not in known]
+        if name != "givens":
+            sign = (-1) ** sum(known.get(qubit, False) for qubit in qubits)
+            turn = rotation(Z, sign * angles[0], free[-1]) if free else []
+            around = [gate("cx", *free)] if turn and len(free) == 2 else []
+            operations += around + turn + around
+        elif free:
+            release(*qubits)
+            operations.append(gate(name, *qubits, angles=tuple(map(snapped, angles))))
         else:
-            release(a, b)
-            operations.append(gate("givens", a, b, angles=(snapped(x_angle), snapped(y_angle))))
-        operations += rotation(Z, phases[0], a) + rotation(Z, phases[1], b)
+            (a, b), odd = qubits, known[qubits[0]] != known[qubits[1]]
+            angle = snapped(angles[0] + angles[1] if odd else angles[0] - angles[1])
+            if angle % math.pi:
+                known[b] = odd
+                release(a, b)
+                operations += [gate("ry", a, angles=(angle,)), gate("cx", a, b)]
+            elif round(angle / math.pi) % 2:
+                known[a], known[b] = not known[a], not known[b]
     release(*list(known))
     return operations

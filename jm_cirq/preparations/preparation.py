@@ -71,6 +71,11 @@ class Preparation:
         return self.known
 
     @property
+    def free_state(self) -> GaussianState | None:
+        """The `state`, if it is one of free fermions."""
+        return self.state if isinstance(self.state, GaussianState) else None
+
+    @property
     def sector(self) -> Sector | None:
         """Its electrons and spin, if they are certain."""
         return self.known_sector
@@ -108,9 +113,7 @@ class Preparation:
         direct = compile_native(operations, modes, gate, measured=False)
         if edges is None or self.couplings() <= set(edges):
             return Compiled(direct)
-        from jm_cirq.preparations.synthesis.routing import routed
-
-        operations = routed(operations, edges, 1 + max(map(max, edges)))
+        operations = self._routed(operations, edges)
         width = max([modes, *(1 + max(operation.qubits) for operation in operations)])
         circuit = compile_native(operations, width, gate, measured=False)
         text = (
@@ -118,6 +121,11 @@ class Preparation:
             f"routed: {direct.two_qubit_gates} two-qubit gates became {circuit.two_qubit_gates}"
         )
         return Compiled(circuit, (Note(text, "routed"),))
+
+    def _routed(self, operations: list[Operation], edges: Edges) -> list[Operation]:
+        from jm_cirq.preparations.synthesis.routing import routed
+
+        return routed(operations, edges, 1 + max(map(max, edges)))
 
     def as_cirq(self, qubits: Sequence["cirq.Qid"]) -> "cirq.Circuit":
         """For simulators: these gates need fit no device."""
@@ -178,6 +186,29 @@ class GateSequence(Preparation):
     @property
     def operations(self) -> Sequence[Operation]:
         return self.gates
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OnPaths(GateSequence):
+    """Each spin on one half of a line, with only diagonal gates between distant qubits."""
+
+    @cached_property
+    def state(self) -> State:
+        return self.free_state or super().state
+
+    @cached_property
+    def free_state(self) -> GaussianState | None:
+        form = GaussianForm.of(self.compiled("cz", None).circuit, self.encoding)
+        return form and form.state()
+
+    def signature(self) -> list[float]:
+        return projections(np.array([n for op in self.gates for n in (*op.qubits, *op.angles)]))
+
+    def _routed(self, operations: list[Operation], edges: Edges) -> list[Operation]:
+        """Swaps would save little, and merge with gates whose angles training circuits change."""
+        from jm_cirq.preparations.synthesis.bridges import bridged
+
+        return bridged(operations, edges) or super()._routed(operations, edges)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

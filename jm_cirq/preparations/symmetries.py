@@ -58,17 +58,21 @@ def inferred_symmetries(
 
 def outside_sector_note(preparation: Preparation, hamiltonian: Hamiltonian) -> tuple[Note, ...]:
     """A wrong qubit, order or encoding most often shows as the wrong electrons or spin."""
-    state, encoding = preparation.state, preparation.encoding
-    found = checked_symmetries(preparation, hamiltonian)
-    filled = occupations(state)[: encoding.modes]
+    encoding, found = preparation.encoding, checked_symmetries(preparation, hamiltonian)
+    electrons: float | None = found.electrons
+    spin: float | None = found.spin
+    if electrons is None or spin is None:
+        filled = occupations(preparation.state)[: encoding.modes]
+        electrons, spin = filled.sum(), round(filled @ (1 - 2 * encoding.spins), 9) + 0.0
     faults = []
     if hamiltonian.electrons not in (None, found.electrons):
-        faults.append(f"{filled.sum():.4g} electrons on average, not just {hamiltonian.electrons}")
+        faults.append(f"{electrons:.4g} electrons on average, not just {hamiltonian.electrons}")
     if hamiltonian.spin not in (None, found.spin):
-        spin = round(filled @ (1 - 2 * encoding.spins), 9) + 0.0
         faults.append(f"n_α − n_β = {spin:.4g} on average, not just {hamiltonian.spin}")
     if hamiltonian.multiplicity and not faults and not preparation.is_solved_later:
-        square = energy(encoding.ordered_hamiltonian(spin_squared(encoding.modes)), state)
+        square = energy(
+            encoding.ordered_hamiltonian(spin_squared(encoding.modes)), preparation.state
+        )
         if square > stated_square(hamiltonian) + SPIN_CONTAMINATION:
             faults.append(f"⟨S²⟩ = {square:.3g}, not {stated_square(hamiltonian):g}")
     if not faults:
@@ -84,7 +88,7 @@ def outside_sector_note(preparation: Preparation, hamiltonian: Hamiltonian) -> t
 
 def free_kind(preparation: Preparation) -> str | None:
     """Free-fermion gates give their state in polynomial time, so this is known on hardware too."""
-    state = preparation.state if preparation.has_gates else None
+    state = preparation.free_state if preparation.has_gates else None
     if not (isinstance(state, GaussianState) and state.is_pure):
         return None
     imaginary = (state.covariance[k::2, k::2] for k in (0, 1))

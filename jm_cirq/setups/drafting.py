@@ -96,6 +96,8 @@ def _as_stated(setup: Setup) -> tuple[Symmetries, str | None, tuple[str, ...]]:
     except TooLarge:
         if not preparation.has_gates:
             raise
+    if preparation.sector is not None:
+        return stated_symmetries(preparation.sector), None, ()
     sector = stated_symmetries(hamiltonian)
     text = (
         f"the circuit is too large to simulate, so its {sector.electrons} electrons and its spin "
