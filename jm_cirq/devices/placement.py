@@ -25,10 +25,10 @@ def place(
     layout: Layout, device: Device, circuits: Sequence[NativeCircuit], fractions: Sequence[float]
 ) -> list[Position]:
     """The position of each of the layout's qubits. Lines may bend; rectangles turn and mirror."""
-    named = list(device.chosen)
+    named = list(layout.path or device.chosen)
     if len(named) == layout.size and _holds(named, layout.edges(ancillas=True), device.usable):
         return named
-    costs = _Costs(device, circuits, fractions)
+    costs = Costs(device, circuits, fractions)
     if layout.may_bend:
         options = _lines(layout.size, costs)[0]
     else:
@@ -36,7 +36,7 @@ def place(
     if not options:
         shape = f"a line of {layout.size}" if layout.grid.is_line else f"the {layout.grid} grid"
         extra = " with its ancilla column" if layout.ancillas else ""
-        longest = _lines(len(costs.neighbours) + 1, _Costs(device, [], []))[1]
+        longest = _lines(len(costs.neighbours) + 1, Costs(device, [], []))[1]
         where = f"the named qubits of {device.name}" if named else device.name
         raise InputError(
             f"{shape}{extra} does not fit on {where}. The largest rectangles that do"
@@ -72,7 +72,7 @@ def _holds(placed: list[Position], edges: Iterable[tuple[int, int]], usable: set
     return all(tuple(sorted((placed[a], placed[b]))) in usable for a, b in edges)
 
 
-class _Costs:
+class Costs:
     """The expected number of errors in a shot, by calibration data and the gates that are run."""
 
     def __init__(
@@ -112,7 +112,7 @@ class _Costs:
         return total
 
 
-def _lines(length: int, costs: _Costs) -> tuple[list[list[Position]], int]:
+def _lines(length: int, costs: Costs) -> tuple[list[list[Position]], int]:
     """Good paths of a given length, by beam search, and the greatest length that was reached."""
     bits = {position: 1 << k for k, position in enumerate(costs.neighbours)}
     around = {p: sum(bits[q] for q in others) for p, others in costs.neighbours.items()}

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +14,7 @@ from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import Note
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.native import NativeCircuit
+from jm_cirq.devices.paths import bent
 from jm_cirq.devices.placement import fits, place
 from jm_cirq.estimation.covariance import optimized
 from jm_cirq.estimation.estimator import Estimator, make_estimator
@@ -90,10 +91,16 @@ class Setup:
 
     @cached_property
     def layout(self) -> Layout:
-        """A line lies along the preparation's rectangle, so that its neighbours stay together."""
+        """A line lies along the preparation's rectangle, so that its neighbours stay together.
+
+        If that is a line too, it bends so that the qubits of its other gates are close.
+        """
         layout, grid = Layout.of(self.scheme, self.gamma), self.preparation.grid
-        if self.device is None or grid is None or grid.is_line or not layout.may_bend:
+        if self.device is None or grid is None or not layout.may_bend:
             return layout
+        if grid.is_line:
+            is_local = self.preparation.couplings() <= set(layout.edges())
+            return layout if is_local else _bent(layout, self.device, self.preparation, self.gate)
         folded = dataclasses.replace(layout, footprint=grid)
         return folded if grid.modes >= layout.size and fits(folded, self.device) else layout
 
@@ -140,6 +147,12 @@ class Setup:
             notes += self.native_preparation.notes
         # What the figure rests on comes before advice.
         return tuple(sorted(notes, key=lambda note: Note(note).kind == CHEAPER))
+
+
+# An experiment's sketch and its setup have the same.
+@lru_cache(maxsize=1)
+def _bent(line: Layout, device: "Device", preparation: Preparation, gate: str) -> Layout:
+    return bent(line, device, lambda edges: preparation.compiled(gate, edges).circuit)
 
 
 def _compiled_circuit(
