@@ -82,10 +82,7 @@ def rdm(
         return np.array([table.matrix @ as_users(row) for row in rows])
 
     def variances_of(rows: np.ndarray) -> np.ndarray:
-        # A rotation of the orbitals mixes the terms, so a typical variance then serves for all.
-        if record.encoding.orbitals is not None:
-            rows = np.median(rows, axis=-1, keepdims=True)
-        return np.broadcast_to(rows, (len(rows), table.matrix.shape[1])) @ table.matrix.power(2).T
+        return np.array([as_users(row, squared=True) for row in rows]) @ table.matrix.power(2).T
 
     if (
         stages

@@ -84,14 +84,22 @@ class Encoding:
         """An operator in the state's own orbitals, still interleaved."""
         return operator if self.orbitals is None else in_orbitals(operator, self.orbitals)
 
-    def reading(self, terms: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-        """The terms to measure for those given, and the map from their values back."""
+    def reading(self, terms: np.ndarray) -> tuple[np.ndarray, Callable[..., np.ndarray]]:
+        """The terms to measure for those given, and the map from their values back.
+
+        With `squared=True` that map takes independent variances.
+        """
         orbitals = self.orbitals
-        own = terms if orbitals is None else reached_terms(terms, self.modes)
+        own = terms if orbitals is None else reached_terms(terms, orbitals)
         measured, signs = self.ordered_terms(own)
-        if orbitals is None:
-            return measured, lambda values: values * signs
-        return measured, lambda values: transformed(own, values * signs, orbitals.T, terms)
+
+        def back(values: np.ndarray, *, squared: bool = False) -> np.ndarray:
+            values = values if squared else values * signs
+            if orbitals is None:
+                return values
+            return transformed(own, values, orbitals.conj().T, terms, squared=squared)
+
+        return measured, back
 
     def ordered_terms(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The renamed terms, and the signs from sorting them again."""

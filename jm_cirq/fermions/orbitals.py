@@ -1,6 +1,6 @@
-"""Operators and expectations in other orbitals, b†_k = Σ_p orbitals[p,k]·a†_p, which are real.
+"""Operators, expectations and states in other orbitals, b†_k = Σ_p orbitals[p,k]·a†_p.
 
-Only states may also be taken to complex ones.
+Real orbitals keep the two types of Majorana apart, which takes far less work than complex ones.
 """
 
 import dataclasses
@@ -19,7 +19,7 @@ _ADVICE = "Use a state that is prepared in the Hamiltonian's own orbitals."
 
 def in_orbitals(hamiltonian: Hamiltonian, orbitals: np.ndarray) -> Hamiltonian:
     """The same operator, written with the modes b."""
-    targets = reached_terms(hamiltonian.terms, len(orbitals))
+    targets = reached_terms(hamiltonian.terms, orbitals)
     values = transformed(hamiltonian.terms, hamiltonian.coefficients, orbitals, targets)
     kept = np.abs(values) > ROUNDING * np.abs(values).max(initial=0)
     return dataclasses.replace(
@@ -27,14 +27,14 @@ def in_orbitals(hamiltonian: Hamiltonian, orbitals: np.ndarray) -> Hamiltonian:
     )
 
 
-def reached_terms(terms: np.ndarray, modes: int) -> np.ndarray:
-    """All that a real rotation can turn these terms into: it keeps each Majorana's type."""
-    tables = [terms[:0]]
-    for counts in np.unique(_type_counts(terms), axis=0).tolist():
-        size = math.prod(math.comb(modes, count) for count in counts)
-        require_memory("rotating this operator", 200.0 * size, _ADVICE)
+def reached_terms(terms: np.ndarray, orbitals: np.ndarray) -> np.ndarray:
+    """All that a rotation like this can turn these terms into."""
+    tables, types, size = [terms[:0]], _types(orbitals), 2 * len(orbitals)
+    for counts in np.unique(_type_counts(terms, types), axis=0).tolist():
+        number = math.prod(math.comb(size // types, count) for count in counts)
+        require_memory("rotating this operator", 200.0 * number, _ADVICE)
         xs, ys = (
-            itertools.combinations(range(kind, 2 * modes, 2), count)
+            itertools.combinations(range(kind, size, types), count)
             for kind, count in enumerate(counts)
         )
         tables.append(monomials.as_table(sorted(x + y) for x, y in itertools.product(xs, ys)))
@@ -42,38 +42,52 @@ def reached_terms(terms: np.ndarray, modes: int) -> np.ndarray:
 
 
 def transformed(
-    terms: np.ndarray, values: np.ndarray, orbitals: np.ndarray, targets: np.ndarray
+    terms: np.ndarray,
+    values: np.ndarray,
+    orbitals: np.ndarray,
+    targets: np.ndarray,
+    *,
+    squared: bool = False,
 ) -> np.ndarray:
-    """Σ_A values[A]·det R[A,B] for each target B, where R turns both types by `orbitals`.
+    """Σ_A values[A]·det R[A,B] for each target B, where R turns the Majoranas by `orbitals`.
 
-    That takes coefficients to the modes b and, with the transpose, expectations back from them.
+    That takes coefficients to the modes b and, with the adjoint, expectations back from them.
+    `squared` is for variances: it squares each of the products that a determinant adds up.
     """
-    result, modes = np.zeros(len(targets)), len(orbitals)
-    own, wanted = _type_counts(terms), _type_counts(targets)
+    result, types, power = np.zeros(len(targets)), _types(orbitals), 1 + squared
+    turn = (orbitals if types == 2 else majorana_rotation(orbitals)) ** power
+    own, wanted = _type_counts(terms, types), _type_counts(targets, types)
     for counts in np.unique(wanted, axis=0):
         sources, rows = (own == counts).all(axis=1), (wanted == counts).all(axis=1)
         degree = int(counts.sum())
-        require_memory("rotating this operator", 24.0 * modes**degree, _ADVICE)
-        tensor = np.zeros((modes,) * degree)
-        places, signs = _by_type(terms[sources, :degree])
-        np.add.at(tensor, tuple(places.reshape(-1, degree).T), signs * values[sources])
+        require_memory("rotating this operator", 24.0 * len(turn) ** degree, _ADVICE)
+        tensor = np.zeros((len(turn),) * degree)
+        places, signs = _by_type(terms[sources, :degree], types)
+        np.add.at(tensor, tuple(places.reshape(-1, degree).T), signs**power * values[sources])
         for _ in range(degree):
-            tensor = np.tensordot(tensor, orbitals, (0, 0))
-        places, signs = _by_type(targets[rows, :degree])
+            tensor = np.tensordot(tensor, turn, (0, 0))
+        places, signs = _by_type(targets[rows, :degree], types)
         for x, y in itertools.product(*(itertools.permutations(range(count)) for count in counts)):
             order = [*x, *(counts[0] + k for k in y)]
-            result[rows] += _sign(np.array([order]))[0] * signs * tensor[tuple(places.T[order])]
+            result[rows] += (_sign(np.array([order]))[0] * signs) ** power * tensor[
+                *places.T[order]
+            ]
     return result
 
 
-def _type_counts(terms: np.ndarray) -> np.ndarray:
-    return np.column_stack([((terms >= 0) & (terms % 2 == kind)).sum(axis=1) for kind in range(2)])
+def _types(orbitals: np.ndarray) -> int:
+    return 1 if np.iscomplexobj(orbitals) else 2
 
 
-def _by_type(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each term's modes with the X-type first, and the sign of that reordering."""
-    order = np.argsort(terms % 2, axis=1, kind="stable")
-    return np.take_along_axis(terms, order, axis=1) // 2, _sign(order)
+def _type_counts(terms: np.ndarray, types: int) -> np.ndarray:
+    kinds = np.where(terms >= 0, terms % types, -1)
+    return np.column_stack([(kinds == kind).sum(axis=1) for kind in range(2)])
+
+
+def _by_type(terms: np.ndarray, types: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each term's places within their types, the X-type first, and the sign of that reordering."""
+    order = np.argsort(terms % types, axis=1, kind="stable")
+    return np.take_along_axis(terms, order, axis=1) // types, _sign(order)
 
 
 def _sign(permutations: np.ndarray) -> np.ndarray:

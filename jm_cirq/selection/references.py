@@ -41,7 +41,7 @@ def guess_from(
         return Guess(filled[order].astype(float), None, partial(_mean_fields, operator, held))
     if (listed := _listed_occupations(given, hamiltonian.modes)) is not None:
         filled = listed[stated.positions]
-        return Guess((filled if held.orbitals is None else filled @ held.orbitals**2)[order])
+        return Guess((filled if held.orbitals is None else filled @ abs(held.orbitals) ** 2)[order])
     if isinstance(given, str) and not is_state_name(given) and not os.path.exists(given):
         raise InputError(
             f"the reference {given!r} is not hartree-fock, none, a string of occupations or a file"
@@ -71,7 +71,7 @@ def _held_as(reference: Preparation, held: Encoding) -> State:
         orbitals = np.eye(encoding.modes) if encoding.orbitals is None else encoding.orbitals
         return orbitals[:, np.argsort(encoding.positions)]
 
-    return state_in_orbitals(reference.state, columns(reference.encoding).T @ columns(held))
+    return state_in_orbitals(reference.state, columns(reference.encoding).conj().T @ columns(held))
 
 
 def _mean_fields(hamiltonian: Hamiltonian, held: Encoding) -> list[GaussianState]:

@@ -5,9 +5,11 @@ import pytest
 import scipy.linalg
 
 import jm_cirq as jm
+from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.orbitals import in_orbitals, state_in_orbitals
 from jm_cirq.fermions.states import VectorState, energy
+from jm_cirq.schemes.covering import all_terms
 
 
 def rotation_unitary(orbitals):
@@ -66,3 +68,11 @@ def test_a_state_and_an_operator_in_other_orbitals_keep_their_energy(seed):
     for state in (VectorState(plain.random_vector(5, seed)), plain.random_gaussian(5, seed)):
         turned = energy(in_orbitals(hamiltonian, orbitals), state_in_orbitals(state, orbitals))
         assert turned == pytest.approx(energy(hamiltonian, state), abs=1e-12)
+
+
+def test_a_variance_goes_to_the_terms_that_its_own_is_part_of():
+    turn = np.eye(4)[[2, 1, 0, 3]] @ np.kron([[0.96, -0.28], [0.28, 0.96]], np.eye(2))
+    terms = monomials.as_table(plain.all_terms(4, (2,)))
+    measured, back = Encoding(4, orbitals=turn).reading(terms)
+    one = 1.0 * (measured[:, :2] == [0, 3]).all(axis=1)
+    assert np.allclose(back(one, squared=True), back(one) ** 2)
