@@ -97,6 +97,7 @@ state = group(
     click.option(
         "--state",
         help="ground, hartree-fock, mean-field, compact, compact:G (at most G two-qubit gates), "
+        "trotter:steps=3:time=0.45, hva:layers=2, lucj, lucj:layers=2, "
         "or a file: a .npy vector or density matrix, or a circuit in Cirq JSON or OpenQASM.",
     ),
     click.option(

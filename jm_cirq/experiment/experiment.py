@@ -86,8 +86,10 @@ class Experiment:
         hamiltonian: Anything that `load_hamiltonian` takes. Or a number of modes, which serves for
             `circuits`, `stages`, `resources`, pictures, `reach` and `errors`. The default state
             then fills the first modes: `electrons` of them, or half.
-        state: "ground" (the default), "hartree-fock", "mean-field", "compact" or "compact:G"; a
-            `cirq.Circuit`; a vector in Cirq's order or a density matrix; a `GaussianState`; an
+        state: "ground" (the default), "hartree-fock", "mean-field", "compact", "compact:G",
+            "trotter:steps=3:time=0.45", "hva:layers=2", "lucj" or "lucj:layers=2"; a UCJ operator
+            of ffsim's, for the Hartree-Fock state; a `cirq.Circuit`;
+            a vector in Cirq's order or a density matrix; a `GaussianState`; an
             `openfermion.QuadraticHamiltonian`; or a `.npy`, Cirq JSON or OpenQASM file.
         scheme: "tailored", "basis-rotation", "fluid", "hybrid", "best", "four-round", "pairs",
             "quadruples", "shadows", the name of a `SchemeMaker`, a `Scheme` or its file. By default

@@ -23,19 +23,22 @@ from jm_cirq.inputs.states import read_state
 from jm_cirq.preparations import trotter  # noqa: F401 (registers its states)
 from jm_cirq.preparations.arrays import array_state
 from jm_cirq.preparations.family import Family
+from jm_cirq.preparations.jastrow import from_ffsim, is_ffsims
 from jm_cirq.preparations.named import NamedState, free_fermions, state_named
 from jm_cirq.preparations.preparation import Preparation
 from jm_cirq.schemes.grid import Grid
 
 if TYPE_CHECKING:
     import cirq
+    import ffsim
     import openfermion
 
     from jm_cirq.preparations.user import UserCircuit
 
 StateLike: TypeAlias = (
     "PathLike | cirq.AbstractCircuit | openfermion.QuadraticHamiltonian | GaussianState "
-    "| Preparation | np.ndarray | list[complex] | tuple[complex, ...]"
+    "| Preparation | np.ndarray | list[complex] | tuple[complex, ...] "
+    "| ffsim.UCJOpSpinBalanced | ffsim.UCJOpSpinUnbalanced"
 )
 QubitOrderLike: TypeAlias = "cirq.QubitOrderOrList | list[int] | str"
 ParamsLike: TypeAlias = "cirq.Sweepable | PathLike"
@@ -109,6 +112,8 @@ class StateOptions:
             return given
         if hasattr(given, "all_operations"):
             return self._circuit(given, encoding)
+        if is_ffsims(given):
+            return from_ffsim(given, hamiltonian, encoding)
         notes: tuple[str, ...] = ()
         if isinstance(given, np.ndarray | list | tuple):
             given, notes = array_state(given)

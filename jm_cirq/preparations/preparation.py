@@ -190,7 +190,14 @@ class GateSequence(Preparation):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OnPaths(GateSequence):
-    """Each spin on one half of a line, with only diagonal gates between distant qubits."""
+    """Each spin on one half of a line, with only diagonal gates between distant qubits.
+
+    Attributes:
+        is_local: Whether those join only opposite places, which bridges serve best. Swaps would
+            save little, and merge with gates whose angles training circuits change.
+    """
+
+    is_local: bool = True
 
     @cached_property
     def state(self) -> State:
@@ -205,10 +212,9 @@ class OnPaths(GateSequence):
         return projections(np.array([n for op in self.gates for n in (*op.qubits, *op.angles)]))
 
     def _routed(self, operations: list[Operation], edges: Edges) -> list[Operation]:
-        """Swaps would save little, and merge with gates whose angles training circuits change."""
         from jm_cirq.preparations.synthesis.bridges import bridged
 
-        return bridged(operations, edges) or super()._routed(operations, edges)
+        return (self.is_local and bridged(operations, edges)) or super()._routed(operations, edges)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -225,6 +231,12 @@ class NativeGates(Preparation):
 
     def signature(self) -> list[float]:
         return projections(np.abs(circuit_to_data(self.circuit)["matrices"]))
+
+
+def mirrored_order(line: Sequence[int]) -> tuple[int, ...]:
+    """For `OnPaths`: the qubit of each interleaved mode, from the orbital at each place."""
+    places = np.argsort(line)
+    return tuple(np.column_stack([places, 2 * len(line) - 1 - places]).ravel().tolist())
 
 
 def sector_notes(hamiltonian: Hamiltonian, sector: Sector) -> tuple[Note, ...]:

@@ -25,7 +25,7 @@ from jm_cirq.fermions.states import GaussianState
 from jm_cirq.preparations.free import gaussian_circuit
 from jm_cirq.preparations.named import MeanFieldState, NamedState, encoded
 from jm_cirq.preparations.networks import ZZ, on_fock_state
-from jm_cirq.preparations.preparation import MEAN_FIELD, GateSequence, OnPaths
+from jm_cirq.preparations.preparation import MEAN_FIELD, GateSequence, OnPaths, mirrored_order
 from jm_cirq.preparations.swap_network import Meeting, SwapNetwork
 from jm_cirq.preparations.synthesis.one_qubit import gate
 from jm_cirq.schemes.grid import Grid
@@ -98,15 +98,18 @@ class _Layered(NamedState):
         schedule, network = _joined(self.schedule()), SwapNetwork.of(self.lattice)
         hops = [name for name, _ in schedule if name != ON_SITE]
         line, passes, gates = network.start(hops[0]), network.run(hops), list[Operation]()
-        first = _order(line)
+        first = mirrored_order(line)
         for name, time in schedule:
             if name == ON_SITE:
-                gates += _on_site(self.hamiltonian, _order(line), time)
+                gates += _on_site(self.hamiltonian, mirrored_order(line), time)
                 continue
             meetings, line = next(passes)
             for meeting, spin in itertools.product(meetings, (0, 1)):
                 gates += _hop(self.lattice, meeting, spin, time)
-        encoding, modes = dataclasses.replace(self.encoding, order=_order(line)), 2 * len(line)
+        encoding, modes = (
+            dataclasses.replace(self.encoding, order=mirrored_order(line)),
+            2 * len(line),
+        )
         if self.filled is None:
             start = _mean_field(self.hamiltonian)
             state = Encoding(modes, order=first).ordered_state(start.state)
@@ -189,12 +192,6 @@ def _mean_field(hamiltonian: Hamiltonian) -> GateSequence:
 def _joined(schedule: Schedule) -> Schedule:
     runs = itertools.groupby(schedule, lambda layer: layer[0])
     return [(name, sum(time for _, time in run)) for name, run in runs]
-
-
-def _order(line: list[int]) -> tuple[int, ...]:
-    """The qubit of each interleaved mode, from the site at each place."""
-    places = np.argsort(line)
-    return tuple(np.column_stack([places, 2 * len(line) - 1 - places]).ravel().tolist())
 
 
 def _on_site(hamiltonian: Hamiltonian, order: tuple[int, ...], time: float) -> Iterator[Operation]:
