@@ -18,7 +18,13 @@ from jm_cirq.plans.masks import resolve_seed
 from jm_cirq.plans.options import RunOptions
 from jm_cirq.plans.plan import Plan, Request
 from jm_cirq.plans.planner import first_plan, timed_plan
-from jm_cirq.plans.resuming import as_begun, differences, recalibration_note, saved_plan
+from jm_cirq.plans.resuming import (
+    as_begun,
+    begun_without_plan,
+    differences,
+    recalibration_note,
+    saved_plan,
+)
 from jm_cirq.plans.running import Run
 from jm_cirq.preparations.preparation import GIVEN, HARTREE_FOCK, NativeGates, Preparation
 from jm_cirq.sampling.ahead import compiled_meanwhile
@@ -49,9 +55,10 @@ def started(resolved: Resolution, options: RunOptions) -> Run:
             run = Run(saved.workload, options, saved.blank_record())
             run.warn(recalibration_note(saved, resolved.device))
             return run
-    if backend.is_measured:
-        mitigation = as_begun(options.mitigation, options.save)
-        options = dataclasses.replace(options, mitigation=mitigation)
+    if backend.is_measured and (begun := begun_without_plan(options.save)):
+        options = dataclasses.replace(options, mitigation=as_begun(options.mitigation, begun))
+        schemes = dataclasses.replace(resolved.schemes, weighs_gates=False)
+        resolved = dataclasses.replace(resolved, schemes=schemes)
     resolved.require_noisy_gates()
     resolved = resolved.settled
     require_able(backend, lambda: resolved.sketch.layout.size, is_noisy, resolved.preparation)

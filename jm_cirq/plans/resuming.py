@@ -22,15 +22,18 @@ def saved_plan(path: PathLike, request: Request) -> Plan | None:
     return plan if is_same and record.origin.run else None
 
 
-def as_begun(mitigation: Mitigation, path: PathLike | None) -> Mitigation:
-    """The techniques as the second release planned them, if it began the run that is at `path`.
+def begun_without_plan(path: PathLike | None) -> Record | None:
+    """The run at `path`, if the second release began it.
 
-    It stored no plan, so its run goes on only if the same circuits are planned again.
+    That stored no plan, so the run goes on only if the same circuits are planned again.
     """
-    if path is None or not mitigation or archive_kind(path) != "record":
-        return mitigation
-    if not Record.origin_of(path).is_measured or (record := Record.load(path)).cautious:
-        return mitigation
+    if path is None or archive_kind(path) != "record" or not Record.origin_of(path).is_measured:
+        return None
+    return None if (record := Record.load(path)).cautious else record
+
+
+def as_begun(mitigation: Mitigation, record: Record) -> Mitigation:
+    """The techniques as the second release planned them for that run."""
     names = (point.mitigation for point in record.at_each_point())
     begun = Mitigation.parse(max(names, key=len)) if mitigation.automatic else mitigation
     return Mitigation(tuple(OnOneTwin() if own == Train() else own for own in begun.stages))

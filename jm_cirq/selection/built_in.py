@@ -20,11 +20,10 @@ from jm_cirq.schemes.scheme import SHADOWS, Scheme
 from jm_cirq.schemes.shadows import shadows
 from jm_cirq.schemes.tailoring.cache import cached_tailor
 from jm_cirq.schemes.tailoring.shape import Shape
-from jm_cirq.schemes.tailoring.tailor import TAILORED, tailored_shape, untailorable
+from jm_cirq.schemes.tailoring.tailor import TAILORED, USUAL_SETTINGS, tailored_shape, untailorable
 from jm_cirq.selection.maker import SchemeMaker, SchemeRequest
 from jm_cirq.selection.rectangles import tailored_grid
 
-TAILORED_SETTINGS = 4
 # Away from 0 and π/2, where a gate would be idle or a Clifford.
 GENERIC_ANGLES = (0.3, 1.25)
 # Beyond this the hybrid's search takes many minutes, so it is tried only when asked for.
@@ -41,7 +40,7 @@ class Tailored(SchemeMaker):
         if operator is None:
             return _with_generic_angles(shape, request.seed)
         spins = encoding.spins if encoding and encoding.is_reordered else None
-        search = (len(shape.settings), request.seed, request.effort, spins)
+        search = (request.settings, request.seed, request.effort, spins, request.gate_price)
         return cached_tailor(operator, shape.grid, request.guess, *search)
 
     def sketch(self, request: SchemeRequest) -> Scheme:
@@ -49,7 +48,7 @@ class Tailored(SchemeMaker):
         if request.device is not None:
             # A refusal should come before the wait for tailoring.
             place(Layout.of(tailored_shape(grid), request.gamma), request.device, [], [])
-        return tailored_shape(grid, request.settings or TAILORED_SETTINGS)
+        return tailored_shape(grid, request.settings or USUAL_SETTINGS)
 
     def competes(self, request: SchemeRequest) -> bool:
         return True
@@ -61,6 +60,11 @@ class Tailored(SchemeMaker):
         own = request.own_grid
         if own and (own.is_line or request.fits(Layout(own, request.gamma))):
             return own
+        spins = request.encoding.spins if request.encoding else ()
+        is_chain = all(b - a == 1 for a, b in request.couplings)
+        if request.gate_price and is_chain and np.count_nonzero(np.diff(spins)) == 1:
+            # Each spin's own gates lie along one half of a line, and Γ cannot be pruned.
+            return Grid(1, request.modes)
         return tailored_grid(request.modes, request.gamma, request.fits, request.couplings)
 
 

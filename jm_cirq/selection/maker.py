@@ -41,6 +41,8 @@ class SchemeRequest:
         own_grid: The rectangle that the preparation's gates were laid out on.
         couplings: On a device, the pairs of qubits that those gates act on.
         hardware: The noise that the calibration expects, for a maker that `weighs_noise`.
+        gate_price: The share by which one CZ is to count as raising a setting's standard
+            deviation, or 0 if no gate should be dropped for its noise.
     """
 
     modes: int
@@ -57,6 +59,7 @@ class SchemeRequest:
     settings: int | None = None
     seed: int = 0
     effort: float = 1.0
+    gate_price: float | None = None
 
     @property
     def grid(self) -> Grid | None:

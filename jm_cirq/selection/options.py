@@ -30,6 +30,10 @@ if TYPE_CHECKING:
 NATIVE_PER_CZ = {"cz": 1, "sqrt-iswap": 1, "syc": 2}
 # A layout may have this many qubits more than twice the modes.
 MOST_PADDING = 100
+# A Hamiltonian with at most so many terms for each mode is a lattice's.
+SPARSE_TERMS, MOST_UNPRUNED = 6, 16
+# About this share of a setting's faults damps a term, or costs a shot.
+FAULTS_MET = 0.4
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class SchemeOptions:
     seed: int = 0
     effort: float = 1.0
     randomized: bool = False
+    # Off only to go on with a run that the second release began.
+    weighs_gates: bool = True
 
     def __post_init__(self) -> None:
         if self.is_best or self.scheme is None:
@@ -113,7 +119,9 @@ class SchemeOptions:
 
     def applied_to(self, request: SchemeRequest) -> SchemeRequest:
         shared = ("layout", "gamma", "settings", "seed", "effort")
-        return dataclasses.replace(request, **{name: getattr(self, name) for name in shared})
+        price = _gate_price(request) if self.weighs_gates else None
+        own = {name: getattr(self, name) for name in shared}
+        return dataclasses.replace(request, **own, gate_price=price)
 
     def build(self, request: SchemeRequest, *, sketch: bool = False) -> Scheme:
         """A `sketch` has the scheme's shape, and takes no search."""
@@ -125,6 +133,17 @@ class SchemeOptions:
         if not isinstance(scheme, Scheme):
             raise InputError(f"{type(maker).__name__} made a {type(scheme).__name__}, not a Scheme")
         return dataclasses.replace(scheme, randomized=True) if self.randomized else scheme
+
+
+def _gate_price(request: SchemeRequest) -> float:
+    """A lattice's few terms need few gates. Small ones keep all, to serve later observables too."""
+    is_on_paths = request.own_grid is not None and request.own_grid.is_line
+    is_settled = is_on_paths or request.observables or request.modes > MOST_UNPRUNED
+    if request.device is None or request.hamiltonian is None or not is_settled:
+        return 0.0
+    if len(request.hamiltonian.terms) > SPARSE_TERMS * request.modes:
+        return 0.0
+    return round(FAULTS_MET * expected_hardware(request.device, 0).gate_faults, 5)
 
 
 def expected_hardware(device: "Device", preparation_gates: int) -> Hardware:

@@ -16,21 +16,30 @@ def cached_tailor(
     hamiltonian: Hamiltonian,
     grid: Grid,
     guess: Guess,
-    settings: int,
+    settings: int | None,
     seed: int,
     effort: float,
     spins: np.ndarray | None = None,
+    price: float | None = None,
 ) -> Scheme:
     """`tailor`, through the directory JM_CIRQ_CACHE. An empty value turns the cache off."""
     assumed, arrays = guess.key()
     key = cache_key(
-        (grid, assumed, settings, seed, float(effort), None if spins is None else spins.tolist()),
+        (
+            grid,
+            assumed,
+            settings,
+            seed,
+            float(effort),
+            price,
+            None if spins is None else spins.tolist(),
+        ),
         (hamiltonian.terms, hamiltonian.coefficients, *arrays),
         Path(__file__).parent,
     )
     return load_or_make(
         f"{key}.scheme",
-        lambda: tailor(hamiltonian, grid, guess, settings, seed, effort, spins),
+        lambda: tailor(hamiltonian, grid, guess, settings, seed, effort, spins, price),
         Scheme.load,
         Scheme.save,
     )

@@ -11,6 +11,7 @@ from jm_cirq.fermions.states import GaussianState
 from jm_cirq.schemes.correlations import LANES, Overlaps, TermPairs
 from jm_cirq.schemes.guess import Guess
 from jm_cirq.schemes.tailoring.shape import Shape
+from jm_cirq.schemes.visibility import INVISIBLE
 
 # Every term counts as if its coefficient were at least this share of the typical one. That keeps
 # small terms visible, for other states, other observables and honest error bars.
@@ -128,6 +129,9 @@ class Objective:
         by_angle = self._pull_back(angles, rotations, overlaps, tables)
         by_root = 2 * roots * (by_gain / total + by_total * seen)
         return float(np.log(spreads.sum())), by_angle, by_root, spreads * self.norm
+
+    def sees_all(self, angles: np.ndarray) -> bool:
+        return bool(self._visibilities(angles)[2].sum(axis=1).min() > INVISIBLE)
 
     def _visibilities(self, angles: np.ndarray) -> tuple[np.ndarray, list[Overlaps], np.ndarray]:
         rotations = self.shape.rotations(angles)

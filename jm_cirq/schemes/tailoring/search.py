@@ -3,10 +3,13 @@
 The landscape has many local minima. Cheap runs that ignore covariances sort the starting points,
 the best go on with the true variance, and the winner is refined. Steps are counted, not timed,
 so that a seed always gives the same scheme.
+
+With a `price`, by which each CZ raises the logarithm of a setting's spread, gates must pay for
+themselves: a smooth count of them joins the objective, and those that it draws to zero are dropped.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -30,6 +33,13 @@ PHASED_REFINE: Schedule = ((0.01, 150), (1e-3, 100), (1e-5, 50), (1e-9, 30))
 SCOUT_BUDGET, RACE_BUDGET, PHASED_BUDGET, LARGEST_FULL_STEP = 1.2e6, 1.6e7, 2e7, 3e8
 # Angles this close to a quarter turn are fixed there, if that saves CZs for little variance.
 SNAP_TOLERANCES, SNAP_LOSS = (0.1, 0.02), 0.02
+# A gate whose squared sines add up to this counts as half a gate.
+HALF_GATE = 0.04
+# Under more blur than this, dropping all gates that a term needs would cost too little.
+PRICED_BELOW = 5e-3
+# Walls of these depths are tried, in rising order, until so many in a row do not pay.
+DEPTHS, PATIENCE = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64), 2
+TRIAL: Schedule = ((0.01, 50),)
 
 
 class Candidate(NamedTuple):
@@ -41,7 +51,7 @@ class Candidate(NamedTuple):
 
 
 def search(
-    objective: Objective, count: int, seed: int, effort: float, spins: np.ndarray
+    objective: Objective, count: int, seed: int, effort: float, spins: np.ndarray, price: float = 0
 ) -> Candidate:
     """The best `count` settings found. `spins` has that of each mode."""
     groups = -(-count // 4)
@@ -56,11 +66,8 @@ def search(
     plan = ((starts, SCOUT), (racers, RACE), (1, REFINE), (len(SNAP_TOLERANCES), MEND))
     total = sum(times * round(pace * steps) for times, schedule in plan for _, steps in schedule)
     with progress("Tailoring", total, "steps") as bar:
-        run = _Run(objective, np.random.default_rng(seed), pace, bar)
-        scouts = [
-            run.scout(_start(objective.shape, count, run.rng, spins if k % 4 < 3 else None))
-            for k in range(starts)
-        ]
+        run = _Run(objective, np.random.default_rng(seed), pace, bar, price)
+        scouts = [run.scout(run.start(count, spins if k % 4 < 3 else None)) for k in range(starts)]
         scouts.sort(key=lambda candidate: candidate.value)
         raced = [run.descend(scout, RACE) for scout in scouts[:racers]]
         best = run.descend(min(raced, key=lambda candidate: candidate.value), REFINE)
@@ -73,7 +80,12 @@ def search(
 
 
 def phased_search(
-    objective: PhasedObjective, count: int, seed: int, effort: float, spins: np.ndarray
+    objective: PhasedObjective,
+    count: int,
+    seed: int,
+    effort: float,
+    spins: np.ndarray,
+    price: float = 0,
 ) -> Candidate:
     """The same for a complex operator. The roots are those of each setting's fraction."""
     cost = count * objective.work
@@ -81,12 +93,43 @@ def phased_search(
     pace = float(np.clip(LARGEST_FULL_STEP / cost, 0.3, 1))
     total = sum(round(pace * steps) for _, steps in SCOUT * starts + PHASED_REFINE)
     with progress("Tailoring", total, "steps") as bar:
-        run, scouts = _Run(objective, np.random.default_rng(seed), pace, bar), []
-        for k in range(starts):
-            angles = _start(objective.shape.plain, count, run.rng, spins if k % 4 < 3 else None)
-            phases = run.rng.uniform(-np.pi / 2, np.pi / 2, angles.shape)
-            scouts.append(run.scout(np.hstack([phases, angles])))
-        return run.scout(min(scouts, key=lambda candidate: candidate.value).angles, PHASED_REFINE)
+        run = _Run(objective, np.random.default_rng(seed), pace, bar, price)
+        scouts = [run.scout(run.start(count, spins if k % 4 < 3 else None)) for k in range(starts)]
+        best = run.scout(min(scouts, key=lambda candidate: candidate.value).angles, PHASED_REFINE)
+        for tolerance in SNAP_TOLERANCES if price else ():
+            turns, fixed = _snapped(best.angles[:, 2:], tolerance)
+            angles = np.hstack([best.angles[:, :2], turns])
+            mended = run.scout(angles, MEND, np.hstack([np.zeros_like(fixed), fixed]))
+            if mended.value - best.value < SNAP_LOSS:
+                return mended
+    return best
+
+
+def taken_as_is(objective: Objective | PhasedObjective, angles: np.ndarray) -> Candidate:
+    """For settings that need no search. A phase of π/4 sees real and imaginary parts alike."""
+    roots = np.ones((len(objective.powers), len(angles)))
+    if isinstance(objective, Objective):
+        return Candidate(0.0, angles, roots)
+    phases = (angles[:, :1] != angles[:, 1:]) * [[0], [np.pi / 4]]
+    return Candidate(0.0, np.hstack([phases, angles]), roots)
+
+
+def paying_depth(
+    on: Callable[[Shape], Objective | PhasedObjective], shape: Shape, count: int, price: float
+) -> Shape:
+    """The shape with the depth at which a short search finds the least noisy variance."""
+    longest, tried = max(map(len, shape.lines)), list[tuple[float, int]]()
+    depths = [depth for depth in DEPTHS if depth < longest] + [longest]
+    with progress("Choosing the depth", TRIAL[0][1] * len(depths), "steps") as bar:
+        for depth in depths:
+            run = _Run(on(replace(shape, depth=depth)), np.random.default_rng(0), 1, bar)
+            angles = run.start(count, None)
+            if depth == longest or run.objective.sees_all(angles):
+                value = run.scout(angles, TRIAL).value
+                tried.append((value + 2 * price * 2 * angles.shape[2], depth))
+            if tried and len(tried) - 1 - tried.index(min(tried)) >= PATIENCE:
+                break
+    return replace(shape, depth=min(tried)[1])
 
 
 @dataclass
@@ -95,8 +138,25 @@ class _Run:
     rng: np.random.Generator
     pace: float
     bar: tqdm
+    price: float = 0
 
-    def scout(self, angles: np.ndarray, schedule: Schedule = SCOUT) -> Candidate:
+    def start(self, count: int, by_spin: np.ndarray | None) -> np.ndarray:
+        if isinstance(self.objective, Objective):
+            return _start(self.objective.shape, count, self.rng, by_spin)
+        angles = _start(self.objective.shape.plain, count, self.rng, by_spin)
+        return np.hstack([self.rng.uniform(-np.pi / 2, np.pi / 2, angles.shape), angles])
+
+    def _cost(self, angles: np.ndarray) -> tuple[float, np.ndarray]:
+        """Of the mean setting's gates, two CZs each, and its gradient."""
+        turns, slopes = angles[:, -2:], np.zeros(angles.shape)
+        sizes = (np.sin(turns) ** 2).sum(axis=1, keepdims=True) + HALF_GATE
+        each = 2 * self.price / len(angles)
+        slopes[:, -2:] = each * HALF_GATE / sizes**2 * np.sin(2 * turns)
+        return each * float((1 - HALF_GATE / sizes).sum()), slopes
+
+    def scout(
+        self, angles: np.ndarray, schedule: Schedule = SCOUT, fixed: np.ndarray | None = None
+    ) -> Candidate:
         count = len(angles)
 
         def fractions(logits: np.ndarray) -> np.ndarray:
@@ -106,11 +166,16 @@ class _Run:
         def evaluate(point: np.ndarray, blur: float) -> tuple[float, np.ndarray]:
             turned, logits = point[:-count].reshape(angles.shape), point[-count:]
             value, by_angle, by_share = self.objective.uncorrelated(turned, fractions(logits), blur)
+            if self.price and blur < PRICED_BELOW:
+                cost, slopes = self._cost(turned)
+                value, by_angle = value + 2 * cost, by_angle + 2 * slopes
+            if fixed is not None:
+                by_angle[fixed] = 0
             soft = scipy.special.softmax(logits)
             return value, np.append(by_angle, 0.85 * soft * (by_share - by_share @ soft))
 
         value, point = self._minimise(
-            evaluate, np.append(angles, np.zeros(count)), schedule, angles.size
+            evaluate, np.append(angles, np.zeros(count)), schedule, angles.size * (fixed is None)
         )
         roots = np.tile(np.sqrt(count * fractions(point[-count:])), (len(self.objective.powers), 1))
         return Candidate(value, point[:-count].reshape(angles.shape), roots)
@@ -132,6 +197,9 @@ class _Run:
         def evaluate(point: np.ndarray, blur: float) -> tuple[float, np.ndarray]:
             angles, roots, scales = unpack(point)
             value, by_angle, by_root, _ = objective.correlated(angles, roots, blur)
+            if self.price and blur < PRICED_BELOW:
+                cost, slopes = self._cost(angles)
+                value, by_angle = value + cost, by_angle + slopes
             if fixed is not None:
                 by_angle[fixed] = 0
             slope = 1 - np.tanh(point[size : size + count] / 6) ** 2

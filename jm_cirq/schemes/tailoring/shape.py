@@ -16,21 +16,38 @@ from jm_cirq.schemes.setting import Setting, Stage
 class Shape:
     """A brick wall on each row, then Γ and one on each column. Angles are [type, gate].
 
-    Rows that each hold one spin can stay `apart`, which needs no Γ.
+    Two rows that each hold one spin can stay `apart`, which needs no Γ, and so can the halves of a
+    line. A `depth` limits the layers of each wall.
     """
 
     grid: Grid
     apart: bool = False
+    depth: int | None = None
+
+    @property
+    def lines(self) -> list[np.ndarray]:
+        if self.apart:
+            return np.split(np.arange(self.grid.modes), 2)
+        return [*np.sort(self.grid.table()), *self.grid.table().T]
+
+    def _wall(self, size: int) -> list[int]:
+        return brick(size, self.depth)
+
+    @property
+    def layers(self) -> list[int]:
+        """Each gate's, within its own wall."""
+        walls = ((len(line), range(self.depth or len(line))) for line in self.lines)
+        return [k for size, layers in walls for k in layers for _ in range(k % 2, size - 1, 2)]
 
     @cached_property
     def pairs(self) -> np.ndarray:
-        lines = [*np.sort(self.grid.table()), *(() if self.apart else self.grid.table().T)]
-        pairs = [line[j : j + 2] for line in lines for j in brick(len(line))]
+        pairs = [line[j : j + 2] for line in self.lines for j in self._wall(len(line))]
         return np.array(pairs, np.int64).reshape(-1, 2)
 
     def setting(self, angles: np.ndarray) -> Setting:
         gates = [Gate(*pair, *both) for pair, both in zip(self.pairs.tolist(), angles.T.tolist())]
-        split = len(gates) if self.grid.is_line else self.grid.rows * len(brick(self.grid.columns))
+        in_rows = self.grid.rows * len(self._wall(self.grid.columns))
+        split = len(gates) if self.grid.is_line else in_rows
         axes = ("line" if self.grid.is_line else "rows", "columns")
         stages = (
             Stage(axis, tuple(gate for gate in part if gate.x_angle or gate.y_angle))
