@@ -19,6 +19,7 @@ from jm_cirq.common.work import progress, threaded
 from jm_cirq.devices.compiler import Compiler
 from jm_cirq.estimation.estimator import Estimator
 from jm_cirq.fermions.encodings import Encoding
+from jm_cirq.mitigation.exposures import Exposures, within_reach
 from jm_cirq.noise.dampings import PropagatedDampings
 from jm_cirq.noise.program import Event, Program, Site
 from jm_cirq.noise.transfer import Channel, commutation_signs
@@ -58,8 +59,8 @@ LOCAL = {
 }
 # Local rates are expected within this share of the chip's. Checked on Willow's calibration.
 LOCAL_SCATTER = 0.5
-# A fit that would take more work than this has the chip's rates alone.
-LOCAL_WORK = 2e11
+# A fit that would need more slopes than this has the chip's rates alone.
+MOST_SLOPES = 1e8
 # Qubits that share a readout line flip together, and other neighbours do not.
 SCATTERS = {"readout2": 1.5}
 # A two-qubit gate's duration over a pulse's. Checked on Willow's specification.
@@ -77,6 +78,16 @@ class Modelled(NamedTuple):
     checks: Sequence[Sequence[int]]
 
 
+class _Part(NamedTuple):
+    """Of one circuit: the slopes of the terms that it has `seen`, and the values of the `exact`."""
+
+    design: scipy.sparse.csr_array
+    exposures: Exposures
+    seen: np.ndarray
+    propagated: PropagatedDampings
+    exact: np.ndarray
+
+
 class RateModel:
     """A function from error rates to dampings: the factors by which noise shrinks terms.
 
@@ -91,41 +102,53 @@ class RateModel:
 
     def __init__(self, compiler: Compiler, circuits: Sequence[Modelled]) -> None:
         self.circuits, self.names = circuits, {name: k for k, name in enumerate(PATTERNS)}
-        self.parts, all_entries = [], []
-        for variant, estimator, wanted, _ in circuits:
-            program, entries = self._program(compiler, variant)
-            encoding = Encoding(estimator.scheme.modes) if variant.bare else compiler.encoding
-            part = PropagatedDampings(program, estimator, variant.setting, wanted, encoding)
-            self.parts.append(part)
-            all_entries.append(entries)
-        passes = (2 ** len(circuit.checks) for circuit in circuits)
-        work = len(self.names) * sum(n * part.work for n, part in zip(passes, self.parts))
-        self.size = len(self.names) if work < LOCAL_WORK else len(PATTERNS)
-        self.designs = []
-        for part, entries in zip(self.parts, all_entries):
-            sites, paulis, rates, values = np.array(entries).reshape(-1, 4).T
-            places = ((sites * part.eigenvalues.shape[1] + paulis).astype(int), rates.astype(int))
-            design = scipy.sparse.csr_array(
-                (values, places), (part.eigenvalues.size, len(self.names))
+        programs = [self._program(compiler, circuit.variant) for circuit in circuits]
+        slopes = len(self.names) * sum(2 ** len(c.checks) * c.wanted.sum() for c in circuits)
+        self.size = len(self.names) if slopes < MOST_SLOPES else len(PATTERNS)
+        self.parts = []
+        for circuit, (program, entries) in progress(
+            "Modelling the noise", len(circuits), "circuits", zip(circuits, programs)
+        ):
+            variant, estimator, wanted, checks = circuit
+            table, (sites, paulis, rates, values) = (
+                program.eigenvalue_table(),
+                np.transpose(entries),
             )
-            self.designs.append(design[:, : self.size])
+            places = ((sites * table.shape[1] + paulis).astype(int), rates.astype(int))
+            design = scipy.sparse.csr_array((values, places), (table.size, len(self.names)))
+            design = design[:, : self.size]
+            encoding = Encoding(estimator.scheme.modes) if variant.bare else compiler.encoding
+            seen = wanted & (estimator.visibilities[variant.setting] > 0)
+            reading = (estimator, variant.setting)
+            exact = seen & within_reach(estimator)
+            self.parts.append(
+                _Part(
+                    design,
+                    Exposures(program, design, *reading, seen, encoding, checks),
+                    seen,
+                    PropagatedDampings(program, *reading, exact, encoding),
+                    exact,
+                )
+            )
 
     def __call__(self, rates: np.ndarray) -> np.ndarray:
-        rates = np.pad(rates, (0, self.size - len(rates)))
-        found = []
-        for part, design, circuit in zip(self.parts, self.designs, self.circuits):
-            eigenvalues = np.exp(-(design @ rates)).reshape(part.eigenvalues.shape)
-            found.append(part(eigenvalues, circuit.checks)[circuit.wanted])
-        return np.concatenate(found)
+        return self.linearised(rates)[0]
 
     def linearised(self, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The dampings, and their derivatives by the first len(rates) rates."""
-        step, results = 1e-6, []
-        with progress("Fitting the noise", len(rates) + 1, "passes") as bar:
-            for result in threaded(self, [rates, *(rates + step * np.eye(len(rates)))]):
-                results.append(result)
-                bar.update()
-        return results[0], (np.array(results[1:]) - results[0]).T / step
+        whole = np.pad(rates, (0, self.size - len(rates)))
+
+        def of_circuit(own: tuple[_Part, Modelled]) -> np.ndarray:
+            (design, exposures, seen, propagated, exact), circuit = own
+            found = np.zeros((len(seen), 1 + len(rates)))
+            dampings, slopes = exposures.selected(whole)
+            found[:, 0], found[seen] = 1, np.column_stack([dampings, slopes[:, : len(rates)]])
+            eigenvalues = np.exp(-(design @ whole)).reshape(propagated.eigenvalues.shape)
+            found[exact, 0] = propagated(eigenvalues, circuit.checks)[exact]
+            return found[circuit.wanted]
+
+        found = np.vstack(list(threaded(of_circuit, zip(self.parts, self.circuits))))
+        return found[:, 0], found[:, :1] * found[:, 1:]
 
     def prior_widths(self, chip: np.ndarray) -> np.ndarray:
         """The chip's rates are left almost free, and the local ones are held near zero."""
