@@ -101,11 +101,10 @@ class StateOptions:
     def _named(
         self, given: object, hamiltonian: Hamiltonian, encoding: Encoding
     ) -> NamedState | None:
-        _, colon, rest = given.partition(":") if isinstance(given, str) else ("", "", "")
-        kind = state_named(given)
-        return kind and kind(
-            hamiltonian, encoding, rest if colon else None, self.seed, self.reorder
-        )
+        _, colon, rest = given.partition(":") if isinstance(given, str) else ("",) * 3
+        if (kind := state_named(given)) is None:
+            return None
+        return kind(hamiltonian, encoding, rest if colon else None, self.seed, self.reorder)
 
     def _given(self, given: Any, hamiltonian: Hamiltonian, encoding: Encoding) -> Preparation:
         if isinstance(given, Preparation):

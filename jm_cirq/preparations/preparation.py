@@ -206,7 +206,7 @@ class OnPaths(GateSequence):
     @cached_property
     def free_state(self) -> GaussianState | None:
         form = GaussianForm.of(self.compiled("cz", None).circuit, self.encoding)
-        return form and form.state()
+        return form.state() if form else None
 
     def signature(self) -> list[float]:
         return projections(np.array([n for op in self.gates for n in (*op.qubits, *op.angles)]))

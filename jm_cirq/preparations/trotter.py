@@ -32,6 +32,8 @@ from jm_cirq.schemes.grid import Grid
 
 ON_SITE, NEEL = "onsite", "neel"
 MOST_STEPS = 200
+# This share of a uniform field stays, as rotations whose angles training circuits can change.
+KEPT_FIELD = 1e-3
 SITE_LETTERS = {"0": "00", "u": "10", "d": "01", "2": "11"}
 # Each layer's name, and the time for which its terms act.
 Schedule = list[tuple[str, float]]
@@ -195,12 +197,20 @@ def _joined(schedule: Schedule) -> Schedule:
 
 
 def _on_site(hamiltonian: Hamiltonian, order: tuple[int, ...], time: float) -> Iterator[Operation]:
-    """The diagonal terms: iγ_2jγ_2j+1 is −Z."""
-    rows = monomials.is_diagonal(hamiltonian.terms)
+    """The diagonal terms: iγ_2jγ_2j+1 is −Z.
+
+    A field that is the same on all modes turns only the global phase. Most of it is left out, as it
+    would split every string of a forecast in two.
+    """
+    fields, rows = np.zeros(hamiltonian.modes), monomials.is_diagonal(hamiltonian.terms)
     for term, value in zip(hamiltonian.terms[rows], hamiltonian.coefficients[rows].tolist()):
         qubits = sorted(order[a // 2] for a in monomials.as_tuple(term)[::2])
-        name, sign = ("rz", -1) if len(qubits) == 1 else (ZZ, 1)
-        yield gate(name, *qubits, angles=(2 * sign * value * time,))
+        if len(qubits) == 1:
+            fields[qubits] -= value
+        else:
+            yield gate(ZZ, *qubits, angles=(2 * value * time,))
+    fields -= (1 - KEPT_FIELD) * np.median(fields)
+    yield from (gate("rz", q, angles=(2 * own * time,)) for q, own in enumerate(fields.tolist()))
 
 
 def _hop(lattice: Lattice, meeting: Meeting, spin: int, time: float) -> list[Operation]:
