@@ -18,7 +18,13 @@ from jm_cirq.devices.families import as_one
 from jm_cirq.devices.folding import folded
 from jm_cirq.devices.native import NativeCircuit, compile_native
 from jm_cirq.devices.stored_gates import circuit_from_data, circuit_to_data
-from jm_cirq.devices.twirling import FRAME_PART, PREPARATION_PART, SETTING_PART, twirl_values
+from jm_cirq.devices.twirling import (
+    FRAME_PART,
+    PREPARATION_PART,
+    SETTING_PART,
+    twirl_symbols,
+    twirl_values,
+)
 from jm_cirq.estimation.metadata import Wiring
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions.encodings import Encoding
@@ -57,7 +63,8 @@ class Compiler:
     # Copies that differ only in their positions or preparations share the compiled settings.
     _compiled: dict[Variant, NativeCircuit] = field(default_factory=dict, repr=False)
     _settings: dict[int, NativeCircuit] = field(default_factory=dict, repr=False)
-    _families: dict[Variant, NativeCircuit] = field(default_factory=dict, repr=False, init=False)
+    _prepared: dict[Variant, NativeCircuit] = field(default_factory=dict, repr=False, init=False)
+    _in_moments: dict[Variant, "cirq.Circuit"] = field(default_factory=dict, repr=False, init=False)
 
     @classmethod
     def of_record(cls, record: Record) -> "Compiler":
@@ -125,10 +132,13 @@ class Compiler:
         return self._settings[setting]
 
     def preparation(self, variant: Variant) -> NativeCircuit:
-        if members := self._members(name := variant.before_mask):
-            if name not in self._families:
-                self._families[name] = as_one(list(map(self.preparation, members)))
-            return self._families[name]
+        if (name := variant.before_mask) not in self._prepared:
+            self._prepared[name] = self._preparation(name)
+        return self._prepared[name]
+
+    def _preparation(self, variant: Variant) -> NativeCircuit:
+        if members := self._members(variant):
+            return as_one(list(map(self._preparation, members)))
         circuit = self.preparations.get((variant.point, variant.preparation))
         if circuit is None:
             return NativeCircuit(self.encoding.modes, self.gate, ())
@@ -187,6 +197,12 @@ class Compiler:
         values |= twirl_values(self.frame(variant), FRAME_PART, masks, rng)
         return values | {axis: rng.integers(2, size=masks) for axis in self._mask_axes(variant)}
 
+    def count_symbols(self, variant: Variant) -> int:
+        """As many as `twirl_values` gives."""
+        parts = (self.native(variant), self.preparation(variant), self.frame(variant))
+        gates = (g for own in parts for g in itertools.chain(*own.layers) if g.has_symbols)
+        return sum(len(twirl_symbols("", 0, g)) for g in gates) + len(self._mask_axes(variant))
+
     def _mask_axes(self, variant: Variant) -> list[str]:
         return [f"axis{mode}" for mode in range(self.scheme.modes) if variant.has_balanced_pulses]
 
@@ -209,7 +225,9 @@ class Compiler:
         return self.preparation_circuit(variant), rest
 
     def preparation_circuit(self, variant: Variant) -> "cirq.Circuit":
-        return self._in_cirq(self.preparation(variant), PREPARATION_PART)
+        if (name := variant.before_mask) not in self._in_moments:
+            self._in_moments[name] = self._in_cirq(self.preparation(name), PREPARATION_PART)
+        return self._in_moments[name].copy()
 
     def frame_circuit(self, variant: Variant, *, native: bool) -> "cirq.Circuit":
         is_logical = not native and variant.in_frame == Variant.data(variant.setting)

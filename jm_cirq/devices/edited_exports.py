@@ -20,7 +20,15 @@ def digest_of(name: str, content: bytes) -> str:
     """JSON may be laid out anew."""
     if name.endswith(".json"):
         with contextlib.suppress(ValueError, RecursionError):
-            content = json.dumps(json.loads(content), sort_keys=True).encode()
+            content = canonical_json(content)
+    return short_hash(content)
+
+
+def canonical_json(content: bytes) -> bytes:
+    return json.dumps(json.loads(content), sort_keys=True).encode()
+
+
+def short_hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 

@@ -11,11 +11,14 @@ from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.device import Device
 from jm_cirq.devices.names import Element
 from jm_cirq.devices.native import NativeCircuit
+from jm_cirq.fermions.hamiltonian import Hamiltonian
 
 # Beyond so many errors, the preparation's threefold fold is mostly noise; and a whole circuit
 # damps its widest terms below what calibration may divide by.
 MOST_PREPARATION_ERRORS, MOST_ERRORS = 1.0, 3.0
 TOO_DEEP = "too-deep"
+# On more qubits than the first, a lattice's term meets the faults of only about the second.
+NARROW, QUBITS_MET = 16, 12
 
 
 class ExpectedErrors(NamedTuple):
@@ -46,9 +49,13 @@ def expected_errors(compiler: Compiler, device: Device | None) -> ExpectedErrors
     return ExpectedErrors(float(own + mask + longest + readout), float(own))
 
 
-def too_deep_note(per_shot: float, preparation: float) -> tuple[Note, ...]:
+def too_deep_note(
+    per_shot: float, preparation: float, operator: Hamiltonian | None = None
+) -> tuple[Note, ...]:
     """Warns if a shot, or its preparation, is expected to make too many errors to mitigate."""
-    if per_shot <= MOST_ERRORS and preparation <= MOST_PREPARATION_ERRORS:
+    is_local = operator is not None and operator.is_sparse and operator.modes > NARROW
+    met = QUBITS_MET / operator.modes if operator and is_local else 1
+    if met * per_shot <= MOST_ERRORS and met * preparation <= MOST_PREPARATION_ERRORS:
         return ()
     own = f", {preparation:.2g} of them in the preparation" if preparation > 0.05 else ""
     text = (

@@ -66,7 +66,7 @@ class NativeGate(NamedTuple):
             return float(self.run)
         if self.written is not None:
             return float(not is_identity(self.matrix))
-        stays, flips = np.abs(self.matrix[0]) * 2 / np.pi
+        stays, flips = abs(self.matrix.item(0)) * 2 / np.pi, abs(self.matrix.item(1)) * 2 / np.pi
         if self.is_twirled:
             return 0.5 if min(stays, flips) < NO_PULSE else 1.0
         return float(flips >= NO_PULSE)

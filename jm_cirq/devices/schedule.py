@@ -88,7 +88,10 @@ def _exponents(operation: cirq.Operation) -> tuple[float | str, ...]:
     if not isinstance(gate, cirq.PhasedXZGate):
         return NO_EXPONENTS
     values = (getattr(gate, name) for name in EXPONENTS)
-    return tuple(float(v) if isinstance(v, int | float) else str(v) for v in values)
+    return tuple(
+        float(v) if isinstance(v, int | float) else getattr(v, "name", None) or str(v)
+        for v in values
+    )
 
 
 def _name(operation: cirq.Operation, two_qubit_gate: str) -> str:

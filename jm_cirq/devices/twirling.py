@@ -74,12 +74,19 @@ def twirl_values(
             opened[qubit] = len(gates)
         gates.append(gate)
         matrices.append(matrix)
-    values: dict[str, np.ndarray] = {}
-    for number, (gate, matrix) in enumerate(zip(gates, matrices)):
-        columns = exponents_of(gate, matrix)
-        if gate.balanced and gate.pulses < 1:
+    values, stacked = dict[str, np.ndarray](), np.reshape(matrices, (len(gates), masks, 2, 2))
+    is_turn, exponents = (
+        np.array([g.pulses == 1 for g in gates], bool),
+        np.empty((len(gates), 3, masks)),
+    )
+    for own, find in ((is_turn, _exponents), (~is_turn, _flip_exponents)):
+        found = find(stacked[own].reshape(-1, 2, 2))
+        exponents[own] = found.reshape(3, own.sum(), masks).swapaxes(0, 1)
+    for number, (gate, columns) in enumerate(zip(gates, exponents)):
+        if gate.balanced and not is_turn[number]:
             columns[2] = rng.integers(2, size=masks)
-        values |= {name: columns[k] for k, name in twirl_symbols(part, number, gate).items()}
+        for place, name in twirl_symbols(part, number, gate).items():
+            values[name] = columns[place]
     return values
 
 

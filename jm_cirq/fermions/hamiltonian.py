@@ -10,7 +10,7 @@ from jm_cirq.common.errors import InputError, require_count
 from jm_cirq.common.files import Json
 from jm_cirq.fermions import monomials
 
-MAX_MODES = 2048
+MAX_MODES, SPARSE_TERMS = 2048, 6
 CHEMICAL_ACCURACY = 1.6e-3
 # Both are relative to the largest coefficient.
 ROUNDING = 1e-13
@@ -149,6 +149,11 @@ class Hamiltonian:
     def scale(self) -> float:
         """The largest |coefficient|, to which tolerances are relative, or 1 if there is none."""
         return float(np.abs(self.coefficients).max(initial=0)) or 1.0
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it has only a few terms for each mode, as a lattice model does."""
+        return 0 < len(self.terms) <= SPARSE_TERMS * self.modes
 
     def in_sector(self, electrons: int | None, spin: int | None) -> "Hamiltonian":
         """The same operator, with another sector of interest.

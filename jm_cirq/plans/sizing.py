@@ -37,6 +37,9 @@ from jm_cirq.plans.workload import joined_weights
 REPETITION_CHOICES = sorted({round(s * 10**p) for p in range(5) for s in (1, 1.5, 2, 3, 5, 7)})
 # The search for a given time goes down to this share of the error of the fewest shots.
 LEAST_ERROR, BISECTIONS = 1e-5, 11
+# The twirls of a wide circuit fill gigabytes with more sweep values than this. The best number of
+# repetitions is a flat optimum, so a plan for given shots takes more of those instead.
+MOST_VALUES = 6e7
 # Keeps the shots of a hopeless run a finite number.
 MOST_EXPONENT = 80
 # For each circuit, the three fields of `Variances`.
@@ -80,7 +83,9 @@ class Sizer:
             return ()
         longest = max(Schedule.of(circuit, device).duration for circuit in self._circuits.values())
         deepest = max((subject.record.wiring for subject in self.draft.subjects), key=_errors)
-        depth = too_deep_note(_errors(deepest), deepest.preparation_errors or 0)
+        depth = too_deep_note(
+            _errors(deepest), deepest.preparation_errors or 0, self.workload.record.measured
+        )
         return length_note(longest) + depth
 
     def for_precision(self, precision: float) -> Sizing:
@@ -101,7 +106,12 @@ class Sizer:
         # Half of the masks are shared out evenly.
         choices = self._choices(max(1, shots / (2 * FEW_MASKS * len(self.workload.fractions))))
         options = (self._sizing(masks(count), count) for count in choices)
-        return min(options, key=lambda option: (option.seconds * option.error**2, option.seconds))
+
+        def rank(option: Sizing) -> tuple[float, ...]:
+            values = sum(self.workload.symbols[v] * count for v, count in option.masks.items())
+            return max(values, MOST_VALUES), option.seconds * option.error**2, option.seconds
+
+        return min(options, key=rank)
 
     def for_seconds(self, seconds: float) -> Sizing | None:
         """The least error in that time, or None if an error bar for each circuit takes longer."""

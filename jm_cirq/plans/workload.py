@@ -136,7 +136,7 @@ class Workload:
         """As many as Engine's limits allow. Masks with circuits of their own may go `singly`."""
         from jm_cirq.devices.engine import masks_per_job
 
-        most = masks_per_job(2 * self.record.scheme.modes + self._twirl_symbols, repetitions)
+        most = masks_per_job(2 * self.record.scheme.modes + max(self.symbols.values()), repetitions)
         return 1 if singly and self.record.scheme.draws_circuits else most
 
     @property
@@ -145,9 +145,9 @@ class Workload:
         return MOST_JOBS if self.record.scheme.draws_circuits else math.inf
 
     @cached_property
-    def _twirl_symbols(self) -> int:
-        rng = np.random.default_rng(0)
-        return max(len(self.compiler.twirl_values(v, 0, rng)) for v in self.shares)
+    def symbols(self) -> dict[Variant, int]:
+        """Those of each circuit's sweep, beside the mask's."""
+        return {variant: self.compiler.count_symbols(variant) for variant in self.shares}
 
 
 def _split(batches: Sequence[Batch]) -> Iterator[Batch]:
