@@ -67,4 +67,4 @@ def _too_deep(record: Record) -> tuple[Note, ...]:
     own = record.wiring.preparation_errors or 0.0
     if not (origin.is_on_hardware or origin.noisy_preparation):
         total, own = total - own, 0.0
-    return too_deep_note(total * origin.noise_scale, own * origin.noise_scale)
+    return too_deep_note(total * origin.noise_scale, own * origin.noise_scale, record.measured)

@@ -98,17 +98,17 @@ class Operators:
         if together := read_together(record, operators, stages):
             if training:
                 raise InputError("a technique that joins the frames leaves no terms to train on")
-            return self._from_replicates(*together, [])
+            return self.from_replicates(*together, [])
         parts = parts_for(record, operators, estimator)
         if not any(part.coefficients.any() for part in parts):
             exact = [Average(0.0, 0.0, 1e9)] * len(operators)
             return Read(exact, np.zeros((len(exact),) * 2), [0.0] * len(exact), self.notes)
         if training:
-            found = self._from_replicates(
+            found = self.from_replicates(
                 *self._trained(record, parts, estimator, stages, training), parts
             )
         elif stages or self.is_several:
-            found = self._from_replicates(*mitigated_parts(record, parts, stages, memo), parts)
+            found = self.from_replicates(*mitigated_parts(record, parts, stages, memo), parts)
         else:
             # One sum needs no replicates, and its error bar can rest on every mask.
             mean = average_of_sums([(own, e, column[:, 0]) for own, e, column in parts], groups)
@@ -135,9 +135,10 @@ class Operators:
         outcome = mitigated_parts(record, parts, stages, None)[0]
         return trained(outcome, parts, circuits, operators[0].constant if is_energy else None)
 
-    def _from_replicates(
+    def from_replicates(
         self, outcome: Outcome, coefficients: np.ndarray, parts: list[Part]
     ) -> Read:
+        """From the terms' `outcome`, and [term, operator] their `coefficients`."""
         totals = outcome.combined(lambda values: values @ coefficients)
         deviations = totals[1:] - totals[0]
         unseen = sum(unseen_variance(*part) for part in parts) + np.zeros(len(totals[0]))

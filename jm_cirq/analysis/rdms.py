@@ -24,6 +24,7 @@ from jm_cirq.estimation.record import Record
 from jm_cirq.estimation.snapshots import TermReader
 from jm_cirq.mitigation.combine import Mitigation, MitigationLike, undivided_note
 from jm_cirq.mitigation.joining import Part, mitigated_parts
+from jm_cirq.mitigation.readings import EACH_TERM
 
 if TYPE_CHECKING:
     from jm_cirq.backends.results import ResultsLike
@@ -99,7 +100,12 @@ def rdm(
             scatter.add(row)
         variances = scatter.powers[1]
         freedom = freedom_of(outcome.degrees_of_freedom + 1, variances, scatter.powers[3])
-        systematic = sum((table.matrix @ as_users(row)) ** 2 for row in outcome.doubts.values())
+        systematic = sum(
+            variances_of(row[None] ** 2)[0]
+            if cause == EACH_TERM
+            else elements_of(row[None])[0] ** 2
+            for cause, row in outcome.doubts.items()
+        )
         if residuals := outcome.residuals:
             measured = residuals.variances(elements_of, variances_of)
             freedom = residuals.joint_freedom(freedom, measured, variances + measured)

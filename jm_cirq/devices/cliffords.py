@@ -84,6 +84,14 @@ class Local(NamedTuple):
         sign, axis = pulled_back(self.clifford, axis)
         return Local((*self.rotations, (axis, sign * angle)), self.clifford)
 
+    def with_small_angles(self) -> "Local":
+        """The same gate, with each rotation's nearest quarter turns in the Clifford."""
+        result = Local()
+        for axis, angle in self.rotations:
+            whole = round(angle / (np.pi / 2)) * np.pi / 2
+            result = result.then_rotation(axis, whole).then_rotation(axis, angle - whole)
+        return result.then(self.clifford)
+
     def inverse(self) -> "Local":
         result = Local((), inverse_of(self.clifford))
         for axis, angle in reversed(self.rotations):

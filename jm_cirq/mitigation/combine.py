@@ -93,6 +93,11 @@ class Mitigation:
         )
         return Mitigation(tuple(kept))
 
+    def reading(self, record: Record, estimator: Estimator) -> tuple[Estimator, list[Selection]]:
+        """The estimator with the terms that the techniques add, and their tests of the shots."""
+        selections = [own for stage in self.stages if (own := stage.selection(record)) is not None]
+        return _with_extra_terms(estimator, record, self.stages), selections
+
     def apply(
         self,
         record: Record,
@@ -106,14 +111,13 @@ class Mitigation:
         """
         suited = self.suited_to(record)
         stages, wanted = suited.stages, len(estimator.terms)
-        selections = [found for stage in stages if (found := stage.selection(record)) is not None]
-        readings = reader(record, _with_extra_terms(estimator, record, stages), selections)
+        readings = reader(record, *suited.reading(record, estimator))
         replaced = {effect for stage in stages for effect in stage.replaces}
         readings.techniques = [stage for stage in stages if replaced.isdisjoint(stage.provides)]
         readings.provided = suited.provided
         if memo is not None:
             # What is learnt on the vacuum depends on the checks and on the terms, not on the state.
-            checks = (record.sector, record.frame is not None, len(selections))
+            checks = (record.sector, record.frame is not None, len(readings.selections))
             key = (*checks, readings.terms.tobytes(), *readings.settings)
             readings.memo = memo.setdefault(key, {})
         outcome = readings.mitigated()

@@ -19,7 +19,7 @@ from jm_cirq.estimation.estimator import Estimator
 from jm_cirq.estimation.snapshots import PAIRINGS
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
-from jm_cirq.noise.dampings import Checked, check_products
+from jm_cirq.noise.dampings import check_products
 from jm_cirq.noise.program import Program, padded_axes
 from jm_cirq.noise.propagation import local_paulis
 from jm_cirq.noise.transfer import commutation_signs
@@ -110,10 +110,6 @@ class Exposures:
         excess = (low[:, :-1] - low[:, -1:]).sum(axis=1, keepdims=True) / max(sizes, 1)
         self.slopes[:, np.append(~is_low, False)] = low[:, -1:] + degrees[:, None] * excess
 
-    def checked(self, rates: np.ndarray) -> list[Checked]:
-        """For each product of the checks."""
-        return [Checked(own[:-1], own[-1]) for own in np.exp(-self.slopes @ rates)]
-
     def selected(self, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The dampings among the shots that pass, and [term, rate] their logarithms' slopes."""
         each = np.exp(-self.slopes @ rates)
@@ -164,7 +160,7 @@ def _products(network: Network, terms: np.ndarray, best: np.ndarray | None) -> _
         if best is not None
         else [(s, numbers[:, k]) for k, (s, _) in enumerate(PAIRINGS)]
     )
-    listed, signs = [], []
+    listed, signs = list[np.ndarray](), []
     for (sign, rows), split, turn in itertools.product(ways, range(3), (1, -1)):
         sides = np.stack([rows[:, :2][:, ::turn], numbers[:, split]], axis=2).reshape(-1, 4)
         own = np.column_stack([np.arange(len(terms)), sides])

@@ -39,6 +39,10 @@ FEWEST_BLOCKS, MOST_ENTRIES = 24, 4e7
 SMALLEST_DAMPING, SMALLEST_SIGNIFICANCE = 0.05, 3
 SMALLEST_REST = 0.5
 BLOCKS_PER_JOB_ROW = 4
+# On more modes than this, techniques ask for the products of two occupations that they need.
+WIDE = 20
+# The one cause of systematic errors that moves each term independently.
+EACH_TERM = "each term"
 Found = TypeVar("Found")
 
 
@@ -118,8 +122,9 @@ class Outcome:
         Returns:
             [sum, sum], from the `doubts` and the `residuals`.
         """
-        doubts = np.array([doubt @ coefficients for doubt in self.doubts.values()])
-        doubts = doubts.reshape(-1, coefficients.shape[1])
+        apart = coefficients * self.doubts.get(EACH_TERM, np.zeros(1))[:, None]
+        together = (own @ coefficients for cause, own in self.doubts.items() if cause != EACH_TERM)
+        doubts = np.vstack([apart, *together])
         return doubts.T @ doubts + (
             self.residuals.covariance(coefficients) if self.residuals else 0
         )
@@ -325,6 +330,7 @@ class Readings:
 
         Args:
             cause: Any name. Biases of one cause add up, and different causes add in quadrature.
+                Under "each term" the terms' biases are independent.
             setting: The setting's number.
             bias: For each term, the bias that may be left in its corrected value.
         """

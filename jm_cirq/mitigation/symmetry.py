@@ -10,7 +10,8 @@ import numpy as np
 
 from jm_cirq.common.errors import InputError
 from jm_cirq.estimation.record import Record
-from jm_cirq.mitigation.readings import Readings, spread
+from jm_cirq.fermions import monomials
+from jm_cirq.mitigation.readings import WIDE, Readings, spread
 from jm_cirq.mitigation.symmetry_checks import groups_of
 from jm_cirq.mitigation.technique import MEANS, Technique
 
@@ -37,6 +38,10 @@ class Symmetry(Technique):
                 "symmetry needs a state with a known number of electrons: "
                 "give the state's true number with --electrons"
             )
+
+    def extra_terms(self, record: Record) -> np.ndarray | None:
+        modes = record.scheme.modes
+        return monomials.diagonal_terms(modes) if modes > WIDE else None
 
     def apply(self, readings: Readings) -> None:
         scheme, seen = readings.record.scheme, readings.estimator.visibilities

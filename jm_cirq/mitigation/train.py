@@ -16,7 +16,7 @@ from jm_cirq.common.files import Json
 from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.planning import Planning
-from jm_cirq.mitigation.readings import Readings, TooFewShots
+from jm_cirq.mitigation.readings import WIDE, Readings, TooFewShots
 from jm_cirq.mitigation.regression import Training
 from jm_cirq.mitigation.single_twin import plan_single, subtract_single
 from jm_cirq.mitigation.technique import MEANS, TRAINING, Technique
@@ -109,7 +109,9 @@ class Train(Technique):
         """So that every observable is corrected by a fit to many terms."""
         if STATES not in record.known.get(self.name, ()):
             return record.fragment.terms
-        diagonal = monomials.diagonal_terms(record.encoding.modes)
+        diagonal = monomials.diagonal_terms(modes := record.encoding.modes)
+        # On a wide circuit most pairs of modes are uncorrelated, and say no more than each mode.
+        diagonal = diagonal[: modes if modes > WIDE else None]
         return monomials.stacked(record.fragment.terms, diagonal)
 
     def needs(self, variant: Variant) -> bool:

@@ -14,9 +14,11 @@ from jm_cirq.circuits.variant import DATA, Variant
 from jm_cirq.common.errors import InputError, require_choice
 from jm_cirq.common.limits import require_within
 from jm_cirq.common.notes import Note
+from jm_cirq.devices.faults import NARROW
 from jm_cirq.estimation.record import Record
+from jm_cirq.fermions import monomials
 from jm_cirq.mitigation.planning import Planning
-from jm_cirq.mitigation.readings import Readings, resolved, spread
+from jm_cirq.mitigation.readings import EACH_TERM, Readings, resolved, spread
 from jm_cirq.mitigation.technique import EXTRAPOLATION, OWN_MEANS, SETTING_DAMPINGS, Technique
 
 DEFAULT_FOLDS = {"linear": (1, 3), "richardson": (1, 3, 5), "exponential": (1, 3)}
@@ -34,6 +36,9 @@ LEFT_LINEAR, LEFT_QUADRATIC, LEFT_IN_PAIRS = 0.4, 2.5, 2.5
 # Coherences decay faster than shots are rejected, so even shallow circuits leave this share.
 # Checked on the exact biases of shallow circuits.
 LEAST_LEFT = 0.06
+# On a wide circuit an exponential misses each term by about these shares of a typical correction,
+# and all of them together by this share of their own. Checked on propagated and sampled quenches.
+UNEVEN_DIAGONAL, UNEVEN_OTHERS, IN_STEP = 0.5, 0.12, 0.07
 PAIRED_ERRORS = "paired errors"
 # Beyond this λ the folded circuit is mostly noise.
 MOST_FAULTS = 0.5
@@ -136,10 +141,16 @@ class Zne(Technique):
     def _extrapolate(self, readings: Readings, variants: list[Variant]) -> None:
         setting, runs = variants[0].setting, [readings.measured(variant) for variant in variants]
         before, counted = readings.corrected(setting)[0], readings.is_counted(setting)
+        is_wide = readings.record.scheme.modes > NARROW and self.method == "exponential"
         # Selected occupations do not decay to zero, but move by the errors that get past.
         if self.method == "exponential" and not counted:
-            decay = self._decay(runs, readings.degrees)
+            decay = self._decay(runs, _kinds(readings))
             readings.dampings[setting] = readings.dampings[setting] * decay
+            if is_wide:
+                # What the decay does not explain, as in a term near 0, follows a line.
+                rates = np.where(resolved(decay), decay, 1)
+                undone = [run / rates ** (fold - 1) for run, fold in zip(runs, self.folds)]
+                readings.values[setting] = np.tensordot(self._coefficients(), undone, 1)
         else:
             readings.values[setting] = np.tensordot(self._coefficients(), runs, 1)
         change = readings.corrected(setting)[0] - before
@@ -147,7 +158,11 @@ class Zne(Technique):
         left = LEFT_LINEAR * faults + LEFT_QUADRATIC * faults**2
         if not counted:
             left = max(left, LEAST_LEFT)
-        readings.doubt("occupations" if counted else "coherences", setting, min(left, 1) * change)
+        if is_wide and not counted:
+            _doubt_unevenness(readings, setting, change)
+        else:
+            cause = "occupations" if counted else "coherences"
+            readings.doubt(cause, setting, min(left, 1) * change)
         if counted:
             readings.faults = faults
             readings.doubt(PAIRED_ERRORS, setting, min(LEFT_IN_PAIRS * faults, 1) * change)
@@ -173,12 +188,11 @@ class Zne(Technique):
         terms = len(self.folds) if self.method == "richardson" else 2
         return np.linalg.pinv(np.vander(self.folds, terms, increasing=True))[0]
 
-    def _decay(self, runs: list[np.ndarray], degrees: np.ndarray) -> np.ndarray:
-        """The damping at fold 1, or 0 where it cannot be told."""
+    def _decay(self, runs: list[np.ndarray], kinds: list[np.ndarray]) -> np.ndarray:
+        """The damping at fold 1, or 0 where it cannot be told. Later `kinds` overrule earlier."""
         first, noise = runs[0], spread(runs[0]) + 1e-9
         damping = np.zeros(first.shape)
-        for degree in np.unique(degrees):
-            mine = degrees == degree
+        for mine in kinds:
             # Terms that are mostly noise would only dilute the fit.
             clear = mine & (np.abs(first[0]) > CLEAR_SIGNAL * noise)
             rates, precisions = [], []
@@ -211,6 +225,32 @@ class Zne(Technique):
     def __str__(self) -> str:
         custom = self.folds != DEFAULT_FOLDS[self.method]
         return ":".join([self.name, self.method, *map(str, self.folds * custom)])
+
+
+def _kinds(readings: Readings) -> list[np.ndarray]:
+    """Terms that decay alike. On a wide circuit hopping decays much faster than occupations do."""
+    kinds = [readings.degrees == degree for degree in np.unique(readings.degrees)]
+    if readings.record.scheme.modes <= NARROW:
+        return kinds
+    is_diagonal = monomials.is_diagonal(readings.terms)
+    return kinds + [own & (is_diagonal == side) for own in kinds for side in (False, True)]
+
+
+def _doubt_unevenness(readings: Readings, setting: int, change: np.ndarray) -> None:
+    """A term is a sum of parts with different decays, so it may be off even where it is 0."""
+    is_diagonal = monomials.is_diagonal(readings.terms)
+    is_read = (readings.shares[setting] != 0) | is_diagonal
+    is_read &= readings.estimator.visibilities[setting] > 0
+    # A change that is only shot noise is in the error bar already.
+    noise = spread(readings.corrected(setting) - readings.measured(readings.variant(setting)))
+    typical = np.zeros(len(change))
+    for kind in (own & is_read for own in _kinds(readings)):
+        typical[kind] = np.sqrt(max(0, (change**2 - noise**2)[kind].sum()) / max(kind.sum(), 1))
+    own = np.where(
+        is_diagonal, UNEVEN_DIAGONAL * typical, UNEVEN_OTHERS * np.hypot(change, typical)
+    )
+    readings.doubt(EACH_TERM, setting, own)
+    readings.doubt("decay", setting, IN_STEP * change)
 
 
 def _kept_share(readings: Readings, variant: Variant) -> float:

@@ -12,6 +12,7 @@ from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.faults import expected_errors
 from jm_cirq.devices.native import NativeCircuit
 from jm_cirq.estimation.record import Record
+from jm_cirq.mitigation.automatic import unselected_note
 from jm_cirq.mitigation.combine import Mitigation
 from jm_cirq.mitigation.planning import Planning
 from jm_cirq.plans.shares import calibrated_rates, shot_fractions
@@ -122,7 +123,8 @@ def _planned(
     record = dataclasses.replace(
         record, mitigation=str(suited), known=planning.known, covariances=covariances
     )
-    return subject._replace(record=record), planning
+    notes = unselected_note(record) if mitigation.automatic else ()
+    return subject._replace(record=record.noting(*notes)), planning
 
 
 def _joined_families(planning: Planning) -> dict[Variant, list[float]]:

@@ -8,7 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jm_cirq.devices.faults import NARROW
 from jm_cirq.devices.native import NativeCircuit
+from jm_cirq.devices.tableau import Tableau, inverse_steps
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.preparations.twins import QUARTER, Twin, nearest_half, twin_near, twins
 
@@ -20,6 +22,9 @@ ONE_GATE = 8
 WIDE_SHIFTS, OWN_SHIFT = (0.1, 1.2), 0.6
 # One try in so many shifts all gates. The others start from one of so many of the best twins.
 WIDE_EVERY, PARENTS = 4, 3
+# On a wide circuit a single gate changes little. There the other tries turn all phases, by a spread
+# in this range: fields stand in for the interactions, and give hopping a signal.
+PHASE_SHIFTS = (0.2, 0.8)
 
 
 def searched_twins(
@@ -45,13 +50,24 @@ def searched_twins(
         consider(twin)
     attempt(np.array(list(map(nearest_half, own))))
     tries = max(FEWEST_TRIES, min(TRIES_EACH * len(own), MOST_TRIES, MOST_WORK // len(steps)))
+    phases = _are_phases(circuit) if circuit.size > NARROW else np.zeros(len(own), bool)
     for number in range(tries if len(own) else 0):
+        if phases.any() and number % WIDE_EVERY:
+            attempt(own + phases * rng.normal(0, rng.uniform(*PHASE_SHIFTS), len(own)))
+            continue
         parents = [twin.angles for _, twin in found if twin.angles][:PARENTS]
         if number % WIDE_EVERY and parents:
             attempt(_moved_a_little(np.array(parents[rng.integers(len(parents))]), own, rng))
         else:
             attempt(_all_shifted(own, rng))
     return found
+
+
+def _are_phases(circuit: NativeCircuit) -> np.ndarray:
+    """From the last rotation to the first: whether it turns the phase of one final bit."""
+    steps = [(on, local and local.with_small_angles()) for on, local in circuit.steps()]
+    axes = Tableau.after(inverse_steps(steps), circuit.size).axes
+    return np.array([not flips and signs.bit_count() == 1 for flips, signs, _ in axes], bool)
 
 
 def _all_shifted(own: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -14,6 +14,7 @@ from jm_cirq.circuits.layout import GAMMAS
 from jm_cirq.common.errors import InputError, require_choice, require_count, require_positive
 from jm_cirq.common.files import PathLike
 from jm_cirq.common.limits import require_within
+from jm_cirq.devices.faults import NARROW
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.hamiltonian import Hamiltonian
 from jm_cirq.mitigation.planning import TYPICAL_GATE_FAULTS
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
 NATIVE_PER_CZ = {"cz": 1, "sqrt-iswap": 1, "syc": 2}
 # A layout may have this many qubits more than twice the modes.
 MOST_PADDING = 100
-# A Hamiltonian with at most so many terms for each mode is a lattice's.
-SPARSE_TERMS, MOST_UNPRUNED = 6, 16
 # About this share of a setting's faults damps a term, or costs a shot.
 FAULTS_MET = 0.4
 
@@ -138,10 +137,10 @@ class SchemeOptions:
 def _gate_price(request: SchemeRequest) -> float:
     """A lattice's few terms need few gates. Small ones keep all, to serve later observables too."""
     is_on_paths = request.own_grid is not None and request.own_grid.is_line
-    is_settled = is_on_paths or request.observables or request.modes > MOST_UNPRUNED
+    is_settled = is_on_paths or request.observables or request.modes > NARROW
     if request.device is None or request.hamiltonian is None or not is_settled:
         return 0.0
-    if len(request.hamiltonian.terms) > SPARSE_TERMS * request.modes:
+    if not request.hamiltonian.is_sparse:
         return 0.0
     return round(FAULTS_MET * expected_hardware(request.device, 0).gate_faults, 5)
 

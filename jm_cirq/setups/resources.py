@@ -9,6 +9,7 @@ from jm_cirq.devices.compiler import Compiler
 from jm_cirq.devices.device import Device
 from jm_cirq.devices.faults import expected_errors, too_deep_note
 from jm_cirq.devices.native import NativeCircuit
+from jm_cirq.fermions.hamiltonian import Hamiltonian
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,6 +51,7 @@ def count_resources(
     device: Device | None,
     preparation: NativeCircuit | None = None,
     notes: tuple[str, ...] = (),
+    operator: Hamiltonian | None = None,
 ) -> Resources:
     def counts(circuit: NativeCircuit) -> dict[str, int]:
         return {
@@ -62,6 +64,6 @@ def count_resources(
     scheme, before = compiler.scheme, None if preparation is None else counts(preparation)
     settings = tuple(counts(compiler.measuring_gates(k)) for k in range(len(scheme.settings)))
     errors = expected_errors(compiler, device)
-    notes += too_deep_note(*errors) if errors else ()
+    notes += too_deep_note(*errors, operator) if errors else ()
     wiring = (str(scheme.grid), compiler.gate, settings, compiler.wiring.qubits)
     return Resources(*wiring, before, notes, errors and errors.per_shot)

@@ -7,7 +7,6 @@ their X-type Majoranas, which sees its hopping fully.
 import dataclasses
 import itertools
 
-import networkx as nx
 import numpy as np
 
 from jm_cirq.fermions import monomials
@@ -19,6 +18,8 @@ Matching = list[tuple[int, int]]
 
 def matchings_of(terms: np.ndarray) -> list[Matching]:
     """The near pairs first. There are none unless the terms are few, and all of two Majoranas."""
+    import networkx as nx
+
     graph, found = nx.Graph((terms[:, :2] // 2).tolist()), list[Matching]()
     if monomials.degrees(terms).max() > 2 or max(dict(graph.degree).values()) > MOST_MATCHINGS:
         return []

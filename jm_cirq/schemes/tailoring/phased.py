@@ -77,8 +77,8 @@ class PhasedObjective:
         a, b, c, d = every = np.hstack(ends)
         kept = meets[a, b] & meets[c, d]
         self.owners, self.signs = np.concatenate(owners)[kept], np.concatenate(signs)[kept]
-        sides = np.sort(every[:, kept].reshape(2, 2, -1), axis=1).swapaxes(1, 2)
-        listed = np.append(sides @ [len(meets), 1], len(meets) ** 2 - 1)
+        both = np.sort(every[:, kept].reshape(2, 2, -1), axis=1).swapaxes(1, 2)
+        listed = np.append(both @ [len(meets), 1], len(meets) ** 2 - 1)
         entries, places = np.unique(listed, return_inverse=True)
         self.left, self.right = places[:-1].reshape(2, -1)
         self.rows, self.others = np.divmod(entries[:-1], len(meets))
