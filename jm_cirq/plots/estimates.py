@@ -12,6 +12,7 @@ from jm_cirq.common.files import PathLike
 from jm_cirq.estimation.estimate import Estimate, Estimates
 from jm_cirq.estimation.sweep import Sweep
 from jm_cirq.plots.files import Picture, literal, save_figure
+from jm_cirq.plots.lattices import LATTICE, Series, lattice_figure
 
 Curves = Mapping[str, Sequence[tuple[float, Estimate]]]
 MOST_CURVES, MOST_NAMES = 12, 60
@@ -25,7 +26,7 @@ class Drawable(Protocol):
 
 
 def plot(
-    results: Sweep | Estimates | Curves | Drawable,
+    results: Sweep | Estimate | Estimates | Curves | Drawable,
     names: Sequence[Any] | None = None,
     *,
     kind: str | None = None,
@@ -36,11 +37,12 @@ def plot(
 
     Args:
         results: A `Sweep`, `Estimates`, or for each label a list of (x, `Estimate`). Or what
-            `Experiment.errors` or `Experiment.scan` returns.
+            `Experiment.errors`, `scan` or `forecast` returns.
         names: The observables or labels to draw; by default all. For errors also "energy", a term
             by its Majoranas, as in "0 5", and for a scan the shares "kept" and "flagged".
         kind: For a report of errors: the "matrix" of pairs, terms by their strings' "lengths", or
             the "chip". For a scan: against "moments", a "map" of places and moments, or the "chip".
+            For the estimates or the forecast of one state: "lattice".
         against: For a sweep the symbol on the x axis, and otherwise that axis's label.
         path: Also saves it there, as PNG, SVG or PDF.
 
@@ -61,16 +63,21 @@ def plot(
     names = (
         [names] if (is_one and isinstance(results, Drawable)) or isinstance(names, str) else names
     )
+    if isinstance(results, Estimate):
+        results = results.observables or Estimates({"energy": results}, np.zeros((1, 1)))
     if isinstance(results, Drawable):
         figure = results.figure(kind, names)
-    elif kind is not None:
-        raise InputError("only the results of errors and scan have several kinds of picture")
+    elif kind is not None and not (kind == LATTICE and isinstance(results, Estimates)):
+        raise InputError(
+            "only the results of errors and scan have several kinds of picture, though those of "
+            f'one state can be drawn on their "{LATTICE}"'
+        )
     elif isinstance(results, Sweep):
         figure = _curves(*results.curves(against, names))
     elif missing := [name for name in names or () if name not in results]:
         raise InputError(f"there is nothing named {missing[0]} to draw")
     elif isinstance(results, Estimates):
-        figure = _side_by_side({name: results[name] for name in names or results})
+        figure = (_on_lattice if kind else _side_by_side)({n: results[n] for n in names or results})
     else:
         figure = _curves(against or "", {name: results[name] for name in names or results})
     if path is not None:
@@ -96,7 +103,7 @@ def _curves(label: str, curves: Curves) -> Figure:
     if axes.lines and any(each.exact_energy is not None for each in estimates):
         axes.plot([], [], color="grey", linewidth=1, label="exact")
     axes.set(xlabel=literal(label), ylabel="estimate ± standard error")
-    _finish(figure, [name for name, own in curves.items() if any(e.warnings for _, e in own)])
+    finish(figure, [name for name, own in curves.items() if any(e.warnings for _, e in own)])
     return figure
 
 
@@ -114,11 +121,22 @@ def _side_by_side(named: Mapping[str, Estimate]) -> Figure:
         axes.plot(*zip(*known), "k|", markersize=12, label="exact")
     axes.set_yticks(range(len(named)), list(map(literal, named)))
     axes.set(xlabel="estimate ± standard error", ylim=(len(named) - 0.4, -0.6))
-    _finish(figure, [name for name, each in named.items() if each.warnings])
+    finish(figure, [name for name, each in named.items() if each.warnings])
     return figure
 
 
-def _finish(figure: Figure, warned: list[str]) -> None:
+def _on_lattice(named: Mapping[str, Estimate]) -> Figure:
+    if (record := next(iter(named.values())).record) is None:
+        raise InputError("these estimates have no record, which would say what their lattice is")
+    errors = {name: each.standard_error for name, each in named.items()}
+    series = {"estimate": Series({name: each.value for name, each in named.items()}, errors)}
+    exact = {name: own for name, each in named.items() if (own := each.exact_energy) is not None}
+    series |= {"exact": Series(exact)} if len(exact) == len(named) else {}
+    return lattice_figure(record.hamiltonian, series, any(e.warnings for e in named.values()))
+
+
+def finish(figure: Figure, warned: list[str]) -> None:
+    """Adds the legend, and a title if any of the figures is `warned` of."""
     if warned:
         names = ", ".join(warned[:4]) + ", …" * (len(warned) > 4)
         figure.suptitle(literal(f"See the warnings on: {names}"), color="#b30000", fontsize=10)
