@@ -5,7 +5,7 @@ import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from functools import partial
 from typing import TypeVar
 
@@ -114,3 +114,13 @@ def minimised(
     )
     bar.update(done - bar.n)
     return float(result.fun), result.x
+
+
+def unordered(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """Like `threaded`, for tasks of uneven length. If the caller stops, the rest are dropped."""
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        for future in as_completed([pool.submit(function, task) for task in tasks]):
+            yield future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)

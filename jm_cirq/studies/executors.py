@@ -2,18 +2,16 @@
 
 import multiprocessing
 import os
-import sys
 import threading
-import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from typing import TYPE_CHECKING
 
 import cloudpickle
 
+from jm_cirq.common.cluster import wait_for_workers
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import Json
-from jm_cirq.common.version import VERSION
 from jm_cirq.common.work import thread_count
 from jm_cirq.studies.tasks import Arguments, Work, run_task
 
@@ -23,9 +21,6 @@ if TYPE_CHECKING:
 # By each cell's name.
 Cells = dict[str, Arguments]
 Results = Generator[Json, None, None]
-CONNECT_SECONDS = 10
-# A wait for workers is announced after two seconds, and then every minute.
-POLL_SECONDS, FIRST_POLLS, REMINDER_POLLS = 0.1, 20, 600
 
 
 def run_locally(tasks: Sequence[Work], arguments: Cells, workers: int | None) -> Results:
@@ -60,17 +55,6 @@ def _start_worker(threads: int) -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
-def connect(address: str) -> "Client":
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError("a scheduler needs Dask: install the dask extra") from error
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-
-
 def run_on_cluster(client: "Client", tasks: Sequence[Work], arguments: Cells) -> Results:
     """Dask hands the tasks of a lost worker to another, which finds the same numbers."""
     import distributed
@@ -82,7 +66,7 @@ def run_on_cluster(client: "Client", tasks: Sequence[Work], arguments: Cells) ->
         return _run_packed(packed)
 
     if tasks:
-        _wait_for_workers(client)
+        wait_for_workers(client)
     futures = [
         client.submit(run, _packed(task, arguments), key=f"jm_cirq-{task.name}", priority=-place)
         for place, task in enumerate(tasks)
@@ -94,28 +78,6 @@ def run_on_cluster(client: "Client", tasks: Sequence[Work], arguments: Cells) ->
         raise InputError(
             f"the cluster gave up on a task ({error}). Finished tasks are kept: run the study again"
         ) from error
-
-
-def _wait_for_workers(client: "Client") -> None:
-    """A cluster that scales on demand starts workers only once it has a task."""
-
-    def release() -> str:
-        import importlib.util
-
-        return __import__("jm_cirq").__version__ if importlib.util.find_spec("jm_cirq") else "none"
-
-    first, waited = client.submit(release, pure=False), 0
-    while not first.done():
-        time.sleep(POLL_SECONDS)
-        waited += 1
-        if waited % REMINDER_POLLS == FIRST_POLLS:
-            cause = "has only busy workers" if client.nthreads() else "has no workers"
-            print(f"Waiting: the scheduler {cause}", file=sys.stderr, flush=True)
-    if others := sorted(set(client.run(release).values()) - {VERSION}):
-        raise InputError(
-            f"the workers have jm_cirq {', '.join(others)}, and this is {VERSION}: install the "
-            "same release on them"
-        )
 
 
 def _packed(task: Work, arguments: Cells) -> bytes:

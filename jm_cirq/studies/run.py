@@ -3,6 +3,7 @@
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from jm_cirq.common.cluster import connect
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.files import Json, PathLike
 from jm_cirq.common.limits import counted
@@ -11,7 +12,7 @@ from jm_cirq.common.version import VERSION
 from jm_cirq.common.work import progress
 from jm_cirq.estimation.pending_jobs import listed
 from jm_cirq.studies.agenda import Agenda
-from jm_cirq.studies.executors import connect, run_locally, run_on_cluster
+from jm_cirq.studies.executors import run_locally, run_on_cluster
 from jm_cirq.studies.findings import Findings
 from jm_cirq.studies.journal import finished_tasks, open_journal
 from jm_cirq.studies.report import write_report

@@ -15,7 +15,7 @@ def test_a_wait_for_workers_is_announced_and_another_release_is_refused(
     tmp_path, capsys, monkeypatch
 ):
     (tmp_path / "s.toml").write_text(STUDY)
-    monkeypatch.setattr("jm_cirq.studies.executors.FIRST_POLLS", 1)
+    monkeypatch.setattr("jm_cirq.common.cluster.FIRST_POLLS", 1)
     options = {
         "processes": False,
         "protocol": "tcp",
