@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from jm_cirq.fermions.lattice_observables import lattice_observables as lattice_observables
     from jm_cirq.fermions.observables import usual_observables as usual_observables
     from jm_cirq.fermions.states import GaussianState as GaussianState
+    from jm_cirq.forecasting.result import Forecast as Forecast
     from jm_cirq.inputs.load import load_hamiltonian as load_hamiltonian
     from jm_cirq.mitigation.technique import Technique as Technique
     from jm_cirq.noise.models import Noise as Noise

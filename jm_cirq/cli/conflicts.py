@@ -88,6 +88,10 @@ def _check_outputs(given: options.Options) -> None:
     }
     for name in (name for name in OUTPUTS if name in given):
         require_writable(given[name])
+        if name == "plot":
+            from jm_cirq.plots.files import picture_format
+
+            picture_format(given[name])
         if os.path.realpath(given[name]) in taken:
             raise InputError(
                 f"{flag(name)} would replace {given[name]}, which this command also uses"

@@ -15,6 +15,7 @@ from jm_cirq.cli.errors import errors
 from jm_cirq.cli.options import given, make_experiment, run_options
 from jm_cirq.common.errors import InputError
 from jm_cirq.common.notes import AccuracyWarning
+from jm_cirq.common.tables import rows_csv
 from jm_cirq.common.version import VERSION
 
 hamiltonian_argument = click.argument("hamiltonian")
@@ -46,14 +47,17 @@ commands.add_command(errors)
     help="Go on until the standard error is this small (alone: 0.0016).",
 )
 @click.option("--save", metavar="FILE", help="Keep the record.")
-@options.group(options.observables, options.table, options.experiment)
+@options.group(options.observables, options.table, options.picture, options.experiment)
 @options.group(options.noise, options.sampler, options.median, options.as_json)
-def estimate(hamiltonian: str, csv: str | None, as_json: bool, **rest: Any) -> None:
+def estimate(
+    hamiltonian: str, csv: str | None, plot: str | None, as_json: bool, **rest: Any
+) -> None:
     """Simulate a measurement and estimate the energy (100,000 shots of the ground state)."""
     run = run_options(rest)
     experiment = make_experiment(hamiltonian, rest)
     result = experiment.sweep(**run) if experiment.is_sweep else experiment.estimate(**run)
     output.show_result(result, as_json, csv)
+    output.draw(result, experiment.hamiltonian, plot)
 
 
 @commands.command()
@@ -112,13 +116,34 @@ def resources(hamiltonian: str | None, as_json: bool, **rest: Any) -> None:
 
 @commands.command()
 @hamiltonian_argument
+@click.option("--precision", type=float, help="The standard error to plan for.")
+@options.choice("--engine", "auto density propagation shots", "How the means are found (auto).")
+@click.option("--tolerance", type=float, help="The truncation error to aim at in a term (0.004).")
+@click.option("--max-seconds", type=float, help="Stop refining after about so long (420).")
+@click.option("--max-memory", type=float, help="The gigabytes that propagation may take (2).")
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, in place of local cores.")
+@options.group(options.rates, options.shots, options.observables, options.table, options.picture)
+@options.group(options.experiment, options.noise, options.as_json)
+def forecast(
+    hamiltonian: str, csv: str | None, plot: str | None, as_json: bool, **rest: Any
+) -> None:
+    """Predict what a run will give, and whether it is worth making (with --mitigation auto)."""
+    effort = given(rest, "engine", "tolerance", "max_seconds", "max_memory", "scheduler")
+    asked = run_options(rest) | effort
+    experiment = make_experiment(hamiltonian, rest)
+    result = experiment.forecast(**asked)
+    output.show(result.to_json(), as_json, result.lines(), csv, rows_csv(result.rows()))
+    output.draw(result, experiment.hamiltonian, plot)
+
+
+@commands.command()
+@hamiltonian_argument
 @click.option("--out", required=True, metavar="DIR", help="Where the jobs go.")
 @click.option("--overwrite", is_flag=True, help="Replace an earlier export there.")
 @click.option(
     "--precision", type=float, help="Without --shots: the standard error to plan for (0.0016)."
 )
-@click.option("--shot-rate", type=float, help="The processor's shots a second (Google's model).")
-@click.option("--point-rate", type=float, help="Its sweep points a second (Google's model).")
+@options.rates
 @options.group(options.shots, options.observables, options.experiment, options.as_json)
 def export(hamiltonian: str, out: str, as_json: bool, **rest: Any) -> None:
     """Write Quantum Engine jobs for a device (of the Hartree-Fock state)."""
@@ -135,7 +160,7 @@ def export(hamiltonian: str, out: str, as_json: bool, **rest: Any) -> None:
 @click.option("--save", metavar="FILE", help="Keep an export and its results as one record.")
 @options.choice("--estimator", "pooled paper paper-optimized", "In place of the record's.")
 @click.option("--control/--no-control", default=None, help="Take out the variance between masks.")
-@options.group(options.observables, options.conventions, options.table)
+@options.group(options.observables, options.conventions, options.table, options.picture)
 @options.group(options.results, options.mitigation, options.median, options.as_json)
 def analyze(record: str, results: str | None, save: str | None, as_json: bool, **rest: Any) -> None:
     """Estimate from a saved record, or from an export's directory with --results."""
@@ -147,7 +172,7 @@ def analyze(record: str, results: str | None, save: str | None, as_json: bool, *
     if save:
         require_replaceable(save, complete)
         complete.save(save)
-    control, csv = rest.pop("control"), rest.pop("csv")
+    control, csv, plot = map(rest.pop, ("control", "csv", "plot"))
     stated, own = given(rest, *options.CONVENTION_NAMES), complete.hamiltonian
     own = dataclasses.replace(own, reading={**own.reading, **stated})
     if named := rest.pop("observables"):
@@ -155,7 +180,9 @@ def analyze(record: str, results: str | None, save: str | None, as_json: bool, *
     elif stated and not rest["observable"]:
         raise InputError(f"{flag(next(iter(stated)))} has no effect without an observable")
     complete = dataclasses.replace(complete, hamiltonian=own)
-    output.show_result(analysis.analyze(complete, control=control, **given(rest)), as_json, csv)
+    result = analysis.analyze(complete, control=control, **given(rest))
+    output.show_result(result, as_json, csv)
+    output.draw(result, own, plot)
 
 
 @commands.command()

@@ -210,6 +210,15 @@ observables = click.option(
     "pair-correlations or momentum-distribution, with commas between.",
 )
 table = click.option("--csv", metavar="FILE", help="Write the estimates to this file as a table.")
+picture = click.option(
+    "--plot", metavar="FILE", help="Draw the observables, on their lattice if they have one."
+)
+rates = group(
+    click.option(
+        "--shot-rate", type=float, help="The processor's shots a second (Google's model)."
+    ),
+    click.option("--point-rate", type=float, help="Its sweep points a second (Google's model)."),
+)
 experiment = group(source, state, scheme, tailoring, estimator)
 SOURCE_NAMES, CONVENTION_NAMES, STATE_NAMES = map(names_in, (source, conventions, state))
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from jm_cirq.common.files import Json as Data
     from jm_cirq.estimation.estimate import Estimate, Estimates
     from jm_cirq.estimation.sweep import Sweep
+    from jm_cirq.fermions.hamiltonian import Hamiltonian
+    from jm_cirq.forecasting.result import Forecast
 
 
 def show(
@@ -40,6 +42,19 @@ def show_result(result: Estimate | Estimates | Sweep, as_json: bool, csv: str | 
     lines = estimate_lines(data) if "energy" in data else [str(result)]
     lines += ["", str(named)] if named else []
     show(data, as_json, lines, csv, rows_csv(result.rows()) if csv else "")
+
+
+def draw(
+    result: Estimate | Estimates | Sweep | Forecast, hamiltonian: Hamiltonian, path: str | None
+) -> None:
+    """After the figures are printed, so that they are not lost if there is nothing to draw."""
+    if path:
+        from jm_cirq.plots.estimates import plot
+        from jm_cirq.plots.lattices import LATTICE, on_lattice
+
+        names = [row["observable"] for row in result.rows() if row["observable"] != "energy"]
+        fits = not getattr(result, "params", ()) and on_lattice(names, hamiltonian)
+        plot(result, list(dict.fromkeys(names)), kind=LATTICE if fits else None, path=path)
 
 
 def estimate_lines(data: Data) -> list[str]:

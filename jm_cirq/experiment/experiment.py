@@ -74,6 +74,7 @@ if TYPE_CHECKING:
     from jm_cirq.bias.report import ErrorReport
     from jm_cirq.bias.scan import FaultScan
     from jm_cirq.comparison.schemes import Comparison
+    from jm_cirq.forecasting.result import Forecast
 
 Result = TypeVar("Result", bound=Noted)
 ANY_PROCESSOR = Backend()
@@ -463,6 +464,52 @@ class Experiment:
         options = RunOptions(*how, precision, Mitigation.parse(mitigation), points)
         return planned(self._options, options)[0]
 
+    def forecast(
+        self,
+        shots: int | None = None,
+        *,
+        precision: float | None = None,
+        mitigation: MitigationLike = AUTO,
+        repetitions: int | None = None,
+        seed: int | None = 0,
+        shot_rate: float | None = None,
+        point_rate: float | None = None,
+        params: "ParamsLike | None" = None,
+        engine: str = "auto",
+        tolerance: float | None = None,
+        max_seconds: float | None = None,
+        max_memory: float | None = None,
+        scheduler: str | None = None,
+    ) -> "Forecast":
+        """What a `plan` with these options would give, and whether it is worth running.
+
+        Without a noise model, the whole circuit has the noise of the device's calibration.
+
+        Args:
+            shots: All shots: 100,000, unless there is a `precision`.
+            engine: "density" (exact, up to 12 qubits), "propagation" (any size), "shots" (a
+                simulated run) or "auto".
+            tolerance: For propagation, the truncation error to aim at in each term (0.004).
+            max_seconds: It stops refining after about so long (420).
+            max_memory: The gigabytes that its strings may take on one machine (2).
+            scheduler: The address of a Dask scheduler, in place of this machine's cores.
+
+        Returns:
+            The ideal, raw and mitigated values with their errors, the seconds and a verdict.
+        """
+        from jm_cirq.forecasting.forecaster import forecast
+        from jm_cirq.forecasting.refinement import Effort
+
+        self._options.require_operator("a forecast")
+        how = (shots, repetitions, seed, ANY_PROCESSOR, None, shot_rate, point_rate)
+        points = self._points(params, required=False)
+        options = RunOptions(*how, precision, Mitigation.parse(mitigation), points)
+        effort = Effort.of(engine, tolerance, max_seconds, max_memory, scheduler)
+        noise = self._options.noise_options.or_calibrated(self._options.device)
+        if noise.noisy_preparation and self._options.state_was_chosen:
+            self._options.preparation.require_gates()
+        return _warned(forecast(*planned(self._options, options), noise, effort))
+
     def _points(
         self, params: "ParamsLike | None", *, required: bool
     ) -> list[dict[str, float]] | None:
@@ -552,7 +599,7 @@ class Experiment:
         notes = setup.all_notes(compiled=True) if gates else setup.notes
         relevant = tuple(note for note in notes if Note(note).kind != CHEAPER)
         compiler = setup.whole_compiler if counted else setup.compiler
-        return _warned(count_resources(compiler, setup.device, gates, relevant))
+        return _warned(count_resources(compiler, setup.device, gates, relevant, setup.measured))
 
     def errors(
         self,

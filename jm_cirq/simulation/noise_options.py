@@ -64,6 +64,14 @@ class NoiseOptions:
         name = given if isinstance(given, str) else type(given).__name__
         return cls(load_noise(given, device), name, scale, bool(noisy_preparation))
 
+    def or_calibrated(self, device: "Device | None") -> "NoiseOptions":
+        """Without a model: the calibration's noise, on the whole circuit."""
+        if self.model is not None:
+            return self
+        if device is None or device.calibration is None:
+            raise InputError("a forecast needs --noise, or a device with a calibration")
+        return self.of("device", self.scale, True, device)
+
     @property
     def notes(self) -> tuple[Note, ...]:
         if self.name is None:

@@ -9,7 +9,6 @@ from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.fermions.orbitals import in_orbitals, state_in_orbitals
 from jm_cirq.fermions.states import VectorState, energy
-from jm_cirq.schemes.covering import all_terms
 
 
 def rotation_unitary(orbitals):
