@@ -88,7 +88,7 @@ class StateOptions:
                         + ", or one with symbols such as trotter:time=t" * (what == "--params")
                     )
         if named:
-            return _at(named, self._point).find
+            return (_at(named, self._point) if named.symbols else named).find
         preparation = self._given(content, hamiltonian, encoding)
         return lambda: preparation
 
@@ -177,7 +177,7 @@ def _at(named: NamedState, params: Mapping[str, float]) -> NamedState:
         raise InputError(
             f"the state {named} has no symbol {unknown[0]}, only {', '.join(named.symbols)}"
         )
-    return dataclasses.replace(named, params=params) if params else named
+    return dataclasses.replace(named, params=params)
 
 
 def _quadratic_ground_state(
