@@ -1,7 +1,7 @@
 """A noisy preparation in the form that truncated propagation takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class NoisyCircuit:
     def course(self, powers: Sequence[int]) -> Course:
         """With a lane for each power of the noise."""
         program, turns = self.program, len(self.program.angles)
-        sites, tables = _merged(program, powers)
+        sites, tables = _merged(program if any(powers) else replace(program, sites=[]), powers)
         axes = as_words(padded_axes(sites, 4), program.size)
         order = np.argsort([turns - site.position for site in sites], kind="stable")
         positions = np.array([turns - sites[k].position for k in order], int)

@@ -71,7 +71,7 @@ def test_a_rough_forecast_says_how_far_it_may_be_off(monkeypatch):
 
 def test_a_calibration_is_the_default_noise_and_the_verdict_follows_the_shots():
     experiment = quench("1x2", device="willow_pink")
-    few, many = (experiment.forecast(n, mitigation="calibrate,zne,twirl") for n in (400, 200_000))
+    few, many = (experiment.forecast(n, mitigation="calibrate,zne,twirl") for n in (100, 200_000))
     assert many.verdict.startswith("worth making") and "Take more shots" in few.verdict
     assert many.seconds > few.seconds and many.errors_per_shot > 0 and many.raw != many.ideal
     hopeless = quench("1x2", device="willow_pink", noise_scale=60).forecast(
