@@ -38,7 +38,8 @@ LEFT_LINEAR, LEFT_QUADRATIC, LEFT_IN_PAIRS = 0.4, 2.5, 2.5
 LEAST_LEFT = 0.06
 # On a wide circuit an exponential misses each term by about these shares of a typical correction,
 # and all of them together by this share of their own. Checked on propagated and sampled quenches.
-UNEVEN_DIAGONAL, UNEVEN_OTHERS, IN_STEP = 0.5, 0.12, 0.07
+# Occupations need the most where a domain wall melts: they miss the hopping that noise stopped.
+UNEVEN_DIAGONAL, UNEVEN_OTHERS, IN_STEP = 1.0, 0.12, 0.07
 PAIRED_ERRORS = "paired errors"
 # Beyond this λ the folded circuit is mostly noise.
 MOST_FAULTS = 0.5

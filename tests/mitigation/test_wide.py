@@ -30,3 +30,15 @@ def test_its_intervals_cover():
     covered = [own.interval()[0] <= own.exact_energy <= own.interval()[1] for own in found.values()]
     assert np.mean(covered) > 0.88 and after[1:].std() < before[1:].std() / 4
     assert found["energy"].mitigation == record.mitigation
+
+
+@pytest.mark.slow
+def test_they_cover_the_densities_of_a_melting_domain_wall():
+    state = "trotter:steps=6:time=0.8:start=222222000000"
+    noisy = {"device": "willow_pink", "noise": "device", "noisy_preparation": True}
+    experiment = jm.Experiment("hubbard:3x4:U=0", state, observables="densities", **noisy)
+    result = experiment.estimate(1_000_000, mitigation="auto", repetitions=500, seed=2)
+    assert (
+        max(abs(e.value - e.exact_energy) / e.standard_error for e in result.observables.values())
+        < 2.6
+    )
