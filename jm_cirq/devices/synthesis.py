@@ -39,10 +39,12 @@ def gate_matrix(gate: str) -> np.ndarray:
     return cirq.unitary(cirq_gate(gate))
 
 
-def as_product(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+def as_product(
+    matrix: np.ndarray, within: float = ENTANGLING
+) -> tuple[np.ndarray, np.ndarray] | None:
     """The one-qubit factors of a two-qubit unitary, if it has them."""
     left, sizes, right = np.linalg.svd(matrix.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4))
-    if sizes[1] > ENTANGLING:
+    if sizes[1] > within:
         return None
     return 2**0.5 * left[:, 0].reshape(2, 2), 2**0.5 * right[0].reshape(2, 2)
 

@@ -16,7 +16,7 @@ from jm_cirq.circuits.paulis import IDENTITY, Pauli, hermitian_product, majorana
 from jm_cirq.devices.cliffords import PAULIS, X, Z
 from jm_cirq.devices.lowering import CZ_MATRIX
 from jm_cirq.devices.native import NativeGate
-from jm_cirq.devices.synthesis import as_product
+from jm_cirq.devices.synthesis import ENTANGLING, as_product
 from jm_cirq.devices.tableau import Tableau
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
@@ -31,6 +31,7 @@ from jm_cirq.noise.transfer import (
 )
 
 Event = NativeGate | Channel
+FAINT_OFFSET = 1e-4
 _Offset = tuple[tuple[int, ...], np.ndarray]
 
 
@@ -179,7 +180,9 @@ class _Offsets:
         for qubits, local in gate.steps:
             step = CZ_MATRIX if local is None else local.matrix()
             offset = offset @ embedded(step, qubits, span, 2).conj().T
-        if len(span) == 2 and (factors := as_product(offset)):
+        # A twin's steps leave out the faint turns of its gates, which would keep a block open.
+        within = FAINT_OFFSET if gate.steps else ENTANGLING
+        if len(span) == 2 and (factors := as_product(offset, within)):
             # The block is complete, so the two circuits differ only by one-qubit gates again.
             for qubit, factor in zip(span, factors):
                 self.groups[qubit] = (qubit,), factor
