@@ -79,6 +79,7 @@ class NoisyCircuit:
         if any(flips for flips, _, _ in program.measured):
             return found
         spread, is_reached, alone = np.eye(size), np.zeros(size, bool), np.zeros(size)
+        least_alone = 0.0
         for done, (flips, angle) in enumerate(zip(self._flips(program.axes), program.angles), 1):
             if count := flips.sum():
                 # Both types of Majorana have a rotation for each hop.
@@ -86,10 +87,12 @@ class NoisyCircuit:
                 spread[flips] += share * (rows.sum(axis=0) - count * rows) / max(count - 1, 1)
                 alone[flips] += 2 * share * (count != 2)
                 is_reached |= flips
+                # Hops can carry an odd flip to any mode.
+                least_alone = LEAST_COHERENCE if count % 2 else least_alone
             if (left := len(program.angles) - done) % PRUNE_EVERY == 0:
                 pairs = spread @ spread.T * (1 - np.eye(size)) + np.minimum.outer(alone, alone)
                 sizes = np.clip(TYPICAL_SHARE * np.sqrt(pairs), LEAST_COHERENCE, 1)
-                np.fill_diagonal(sizes, np.minimum(TYPICAL_SHARE * np.sqrt(alone), 1))
+                np.fill_diagonal(sizes, np.clip(TYPICAL_SHARE * np.sqrt(alone), least_alone, 1))
                 found[left // PRUNE_EVERY] = np.sqrt(sizes) * np.outer(is_reached, is_reached)
         return found
 
