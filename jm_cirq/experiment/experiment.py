@@ -181,6 +181,7 @@ class Experiment:
         else:
             operator = read_hamiltonian(cast(HamiltonianLike, hamiltonian), how)
         schemes.require_layout_fits(operator.modes)
+        unshifted, named = operator, state_named(state)
         operator = shifted_within_sector(operator) if fixed_sector else operator
         stated, chip = (
             Encoding(operator.modes, encoding, spin_order),
@@ -203,10 +204,11 @@ class Experiment:
             kept = (note for note in operator.notes if Note(note).kind != OTHER_STATE)
             operator = dataclasses.replace(operator, notes=tuple(kept))
         is_one_point = params is not None and len(parse_params(params)) == 1
-        family = None if is_one_point else reading.family(content, operator, stated)
+        model = unshifted if named and named.follows_terms else operator
+        family = None if is_one_point else reading.family(content, model, stated)
         self._options = Resolution(
             operator,
-            cache(reading.checked(family.typical if family else content, operator, stated)),
+            cache(reading.checked(family.typical if family else content, model, stated)),
             state is not None,
             stated,
             schemes,
@@ -221,7 +223,7 @@ class Experiment:
             str(content) if is_state_name(content) and params is None else None,
             not is_bare,
         )
-        if (named := state_named(state)) and named.has_gates:
+        if named and named.has_gates and not (fixed_sector and named.follows_terms):
             # These have gates and lie in the sector, so they need not be found yet.
             return
         if noisy_preparation and state is not None:

@@ -56,6 +56,8 @@ class NamedState(Plugin):
 
     registered: ClassVar[dict[str, type["NamedState"]]] = {}
     has_gates: ClassVar[bool] = True
+    # Its layers are the Hamiltonian's terms, and it may start in another sector.
+    follows_terms: ClassVar[bool] = False
     takes_details: ClassVar[bool] = False
     yields_to_file: ClassVar[bool] = True
     follows_multiplicity: ClassVar[bool] = False

@@ -41,7 +41,7 @@ Schedule = list[tuple[str, float]]
 
 @dataclass(frozen=True, eq=False)
 class _Layered(NamedState):
-    takes_details = True
+    takes_details = follows_terms = True
 
     def __post_init__(self) -> None:
         terms = self.hamiltonian.terms
@@ -92,7 +92,7 @@ class _Layered(NamedState):
         if start == NEEL and (is_other or stated.spin not in (None, sector.spin)):
             raise InputError(
                 f"the Néel state has {sector}, which is not the Hamiltonian's sector: give "
-                f"start={MEAN_FIELD} or the occupations, as in start={letters[:-1]}0"
+                f"start={MEAN_FIELD}, or one of 0, u, d and 2 for each of the {len(letters)} sites"
             )
         return filled
 

@@ -139,3 +139,14 @@ def test_bad_options_are_refused(state, options, message):
 def test_a_molecule_is_refused():
     with pytest.raises(jm.InputError, match="the state trotter needs a"):
         jm.Experiment("h2", "trotter:time=1")
+
+
+def test_a_fixed_sector_leaves_the_layers_alone_and_refuses_another_start():
+    state = "trotter:steps=2:time=0.7:start=2u0d"
+    plain, fixed = (
+        jm.estimate("hubbard:2x2", state, fixed_sector=own, shots=1000, seed=1)
+        for own in (False, True)
+    )
+    assert fixed.exact_energy == pytest.approx(plain.exact_energy)
+    with pytest.raises(jm.InputError, match="a fixed sector needs"):
+        jm.Experiment("hubbard:2x2", "trotter:time=0.7:start=2u00", fixed_sector=True)
