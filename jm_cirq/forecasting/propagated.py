@@ -21,6 +21,7 @@ from jm_cirq.estimation.record import Record
 from jm_cirq.fermions import monomials
 from jm_cirq.fermions.encodings import Encoding
 from jm_cirq.forecasting.refinement import RUNS, Effort, Task, refined
+from jm_cirq.forecasting.verdict import UNTWIRLED
 from jm_cirq.mitigation.exposures import Exposures, within_reach
 from jm_cirq.mitigation.readings import WIDE
 from jm_cirq.mitigation.symmetry_checks import Checks
@@ -28,7 +29,7 @@ from jm_cirq.noise.courses import NoisyCircuit
 from jm_cirq.noise.dampings import PropagatedDampings, check_products
 from jm_cirq.noise.program import term_strings
 from jm_cirq.noise.truncation import Course
-from jm_cirq.sampling.fast import PREPARATION_TWIRL_NOTE, TWIRL_NOTE
+from jm_cirq.sampling.fast import TWIRL_NOTE
 from jm_cirq.simulation.simulator import Simulator
 
 
@@ -80,6 +81,8 @@ class PropagatedMeans:
             for check in self._checks(variant, checks):
                 wanted[_prepared(variant)].update(dict.fromkeys(multiply(check, s) for s in own))
         self.powers = {name: sorted(own) for name, own in powers.items()}
+        plain = (own for own in record.variants if not own.twirled)
+        self.notes += [UNTWIRLED] * any(self.noise.program(own).twirled for own in plain)
         self._values = self._propagated(wanted, effort, start)
 
     def _propagated(
@@ -102,7 +105,7 @@ class PropagatedMeans:
             factors += (signs * [x <= own for x, _, _ in strings]).tolist()
             tasks += [Task(len(courses), row, len(tasks) + k) for k, row in enumerate(rows)]
             in_circuit = name.twirled and gates.gate == "cz"
-            stood_in = TWIRL_NOTE if in_circuit else PREPARATION_TWIRL_NOTE
+            stood_in = TWIRL_NOTE if in_circuit else UNTWIRLED
             self.notes += [stood_in] * circuit.program.twirled
             courses.append(circuit.course(self.powers[name]))
         results = refined(courses, tasks, effort, start)

@@ -89,7 +89,7 @@ def refined(courses: list[Course], tasks: list[Task], effort: Effort, start: flo
                     break
             if any(task.number not in results for task in tasks):
                 raise InputError(
-                    f"{effort.max_seconds:g} s are too few for even a rough forecast: allow more, "
+                    "the limit of time is too short for even a rough forecast: allow more, "
                     "or name fewer observables"
                 )
             left = (deadline - time.monotonic()) * workers

@@ -6,12 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from jm_cirq.common.notes import Note
+from jm_cirq.simulation.noise_options import IDEAL_PREPARATION
 
 WORTH, MARGINAL, NOT_WORTH, UNDECIDED = "worth making", "marginal", "not worth making", "undecided"
 # The largest errors, as shares of the signal, for the first two verdicts.
 GOOD_SHARE, FAIR_SHARE = 0.2, 0.5
+NO_SIGNAL = 1e-9
 # Bars that more than this share of the biases exceed twice over are not to be trusted.
 MOST_UNCOVERED = 0.1
+UNTWIRLED = Note.warning(
+    "the noise is not Pauli noise, and the forecast takes its Pauli twirl where the run's gates "
+    "are not twirled. Coherent errors can move the values far beyond the stated errors: use twirl "
+    "with CZ gates, or the density engine",
+    "untwirled",
+)
+# What a verdict takes for granted, by the kind of the note that says so.
+CONDITIONS = {
+    UNTWIRLED.kind: "no errors are coherent",
+    "preparation-twirl": "no errors are coherent",
+    IDEAL_PREPARATION.kind: "the preparation is free of noise",
+}
 
 
 class Prediction(NamedTuple):
@@ -39,6 +53,12 @@ class Prediction(NamedTuple):
 
 def verdict(predictions: Sequence[Prediction], signal: float, notes: Sequence[Note]) -> str:
     """`signal` is the size of what is to be measured."""
+    assumed = dict.fromkeys(CONDITIONS[note.kind] for note in notes if note.kind in CONDITIONS)
+    condition = f". This holds only if {' and '.join(assumed)}" * bool(assumed)
+    return _judged(predictions, signal, notes) + condition
+
+
+def _judged(predictions: Sequence[Prediction], signal: float, notes: Sequence[Note]) -> str:
     ideal, raw, mitigated, bar, systematic, unsure, _ = np.transpose(predictions)
     before, bias, noise = (
         _rms(own)
@@ -57,9 +77,11 @@ def verdict(predictions: Sequence[Prediction], signal: float, notes: Sequence[No
     if any(note.kind == "too-long" for note in notes):
         return f"{NOT_WORTH}: the processor will refuse circuits of this length"
     if _rms(unsure) > max(error, FAIR_SHARE * signal):
-        return (
-            f"{UNDECIDED}: the forecast itself may be off by {_rms(unsure):.2g}. Allow it more time"
-        )
+        is_sampled = any(note.kind == "sampled" for note in notes)
+        remedy = "Take more shots" if is_sampled else "Allow it more time"
+        return f"{UNDECIDED}: the forecast itself may be off by {_rms(unsure):.2g}. {remedy}"
+    if signal < NO_SIGNAL:
+        return f"{NOT_WORTH}: the ideal values are those that pure noise gives too"
     if error > FAIR_SHARE * signal:
         return f"{NOT_WORTH}: {facts}. {advice}"
     if np.mean(np.abs(mitigated - ideal) > 2 * bar + unsure) > MOST_UNCOVERED:

@@ -164,3 +164,37 @@ def test_a_wide_quench_is_forecast_as_it_is_sampled():
     _, value, error = sampled(record)
     assert (np.abs(mitigated - value) < 4 * error + truncation + folds).all()
     assert 0.75 < np.median(bars / error) < 1.33
+
+
+@pytest.mark.slow
+def test_twins_with_odd_flips_are_propagated_whole():
+    state = "trotter:steps=2:time=0.5:start=2u0"
+    experiment = jm.Experiment("hubbard:1x3", state, encoding="parity", effort=0.1, **NOISE)
+    found, exact = (
+        experiment.forecast(300_000, mitigation="train", engine=engine)
+        for engine in ("propagation", "density")
+    )
+    assert abs(found.mitigated - exact.mitigated) < exact.standard_error / 4
+
+
+@pytest.mark.slow
+def test_twins_are_forecast_with_other_gates_than_cz():
+    forecast = quench(steps=2, device="weber", effort=0.1).forecast(100_000)
+    assert "train" in forecast.mitigation
+    assert abs(forecast.mitigated - forecast.ideal) < abs(forecast.raw - forecast.ideal) / 3
+
+
+@pytest.mark.filterwarnings("ignore::jm_cirq.AccuracyWarning")
+@pytest.mark.parametrize("mitigation", ["none", "twirl"])
+def test_a_verdict_says_what_it_takes_for_granted(mitigation):
+    forecast = quench("1x2", noise="overrotation=0.05").forecast(
+        20_000, mitigation=mitigation, engine="propagation"
+    )
+    assert "only if" in forecast.verdict and "preparation is free of noise" in forecast.verdict
+    assert ("coherent" in forecast.verdict) == (mitigation == "none")
+
+
+def test_observables_that_vanish_are_not_worth_a_run():
+    state = "trotter:steps=2:time=0.5"
+    experiment = jm.Experiment("hubbard:1x2", state, observables="densities", **NOISE)
+    assert "pure noise" in experiment.forecast(20_000, mitigation="none").verdict
