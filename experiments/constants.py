@@ -10,6 +10,7 @@ import warnings
 
 import _noise_constants as noise
 import _scheme_constants as schemes
+import _wide_constants as wide
 from _noise_constants import Fit
 from _output import write_table
 
@@ -18,6 +19,7 @@ import jm_cirq as jm
 GROUPS = {
     "calibration": noise.calibration,
     "zne": noise.extrapolation,
+    "wide": wide.unevenness,
     "train": noise.training,
     "purify": noise.purification,
     "growth": noise.growth,

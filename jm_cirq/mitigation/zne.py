@@ -37,9 +37,10 @@ LEFT_LINEAR, LEFT_QUADRATIC, LEFT_IN_PAIRS = 0.4, 2.5, 2.5
 # Checked on the exact biases of shallow circuits.
 LEAST_LEFT = 0.06
 # On a wide circuit an exponential misses each term by about these shares of a typical correction,
-# and all of them together by this share of their own. Checked on propagated and sampled quenches.
+# and all of them together by these shares of their own. Checked on propagated and sampled quenches.
 # Occupations need the most where a domain wall melts: they miss the hopping that noise stopped.
-UNEVEN_DIAGONAL, UNEVEN_OTHERS, IN_STEP = 1.0, 0.12, 0.07
+UNEVEN_DIAGONAL, UNEVEN_OTHERS = 1.0, 0.12
+IN_STEP_DIAGONAL, IN_STEP_OTHERS = 0.3, 0.07
 PAIRED_ERRORS = "paired errors"
 # Beyond this λ the folded circuit is mostly noise.
 MOST_FAULTS = 0.5
@@ -251,7 +252,9 @@ def _doubt_unevenness(readings: Readings, setting: int, change: np.ndarray) -> N
         is_diagonal, UNEVEN_DIAGONAL * typical, UNEVEN_OTHERS * np.hypot(change, typical)
     )
     readings.doubt(EACH_TERM, setting, own)
-    readings.doubt("decay", setting, IN_STEP * change)
+    readings.doubt(
+        "decay", setting, np.where(is_diagonal, IN_STEP_DIAGONAL, IN_STEP_OTHERS) * change
+    )
 
 
 def _kept_share(readings: Readings, variant: Variant) -> float:
