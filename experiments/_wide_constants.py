@@ -65,9 +65,10 @@ def unevenness() -> Iterator[Fit]:
         rms([rms(bias / np.hypot(change, rms(change))) for change, bias in others]),
         "The same for hopping and currents, over their own correction and the typical one",
     )
-    for kind, left in (("DIAGONAL", diagonal), ("OTHERS", others)):
+    shared = {"mitigation.zne.IN_STEP_DIAGONAL": diagonal, "mitigation.zne.IN_STEP_OTHERS": others}
+    for name, left in shared.items():
         yield Fit(
-            f"mitigation.zne.IN_STEP_{kind}",
+            name,
             rms([bias @ change / (change @ change) for change, bias in left]),
             "The part of those terms' biases that goes with their corrections",
         )

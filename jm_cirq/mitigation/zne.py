@@ -36,10 +36,11 @@ LEFT_LINEAR, LEFT_QUADRATIC, LEFT_IN_PAIRS = 0.4, 2.5, 2.5
 # Coherences decay faster than shots are rejected, so even shallow circuits leave this share.
 # Checked on the exact biases of shallow circuits.
 LEAST_LEFT = 0.06
-# On a wide circuit an exponential misses each term by about these shares of a typical correction,
-# and all of them together by these shares of their own. Checked on propagated and sampled quenches.
+# On a wide circuit an exponential misses each term by about these shares of a typical correction.
 # Occupations need the most where a domain wall melts: they miss the hopping that noise stopped.
+# Checked on propagated and sampled quenches.
 UNEVEN_DIAGONAL, UNEVEN_OTHERS = 1.0, 0.12
+# It misses all together by these shares of their own. Checked on the same quenches.
 IN_STEP_DIAGONAL, IN_STEP_OTHERS = 0.3, 0.07
 PAIRED_ERRORS = "paired errors"
 # Beyond this λ the folded circuit is mostly noise.
