@@ -43,6 +43,7 @@ class Forecast(Noted):
         points: For each state, a `Prediction` by name. The energy's is under "energy".
         params: For a sweep, each point's values of the symbols.
         plan: The jobs that were forecast, to save, export or run.
+        mitigation: The techniques that the analysis will use.
         engine: "density", "propagation" or "shots".
         verdict: Starts with "worth making", "marginal", "not worth making" or "undecided".
         notes: What a reader of these figures should know.
@@ -60,6 +61,7 @@ class Forecast(Noted):
     def of(
         cls, plan: Plan, points: Sequence[Point], engine: str, more: Sequence[str]
     ) -> "Forecast":
+        """Judges a `plan` by the `points` that an `engine` found, with `more` notes."""
         record = plan.workload.record
         notes = as_notes([*plan.notes, *(note for own in points for note in own.notes), *more])
         by_kind = tuple({note.kind or note: note for note in notes}.values())
@@ -125,7 +127,7 @@ class Forecast(Noted):
         return ({"points": swept} if swept else points[0]) | run | notes_json(self.notes)
 
     def figure(self, kind: str | None, names: Sequence[object] | None) -> "Figure":
-        """For `jm_cirq.plot`: the observables side by side, or with "lattice" on that."""
+        """For `jm_cirq.plot`: these `names` side by side, or on the lattice with that `kind`."""
         from jm_cirq.plots.forecasts import forecast_figure
         from jm_cirq.plots.lattices import LATTICE, Series, lattice_figure
 
